@@ -1,0 +1,71 @@
+"""Constrained global optimization: evolutionary searches inside an Augmented Lagrangian loop."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from hyal._errors import HyalError, InputError
+from hyal._model.problem import KnownOptimum, Problem
+from hyal._registry.names import available, make, register
+
+__version__ = "0.1.0"
+
+# These load on first use, so that a worker process that only calls a user's function starts quickly.
+_LAZY = {
+    "solve": "_api.solve",
+    "minimize": "_api.minimize",
+    "check": "_api.check",
+    "show_config": "_api.show_config",
+    "Config": "_registry.config",
+    "Result": "_model.result",
+    "Status": "_model.result",
+    "PSO": "_inner.published",
+    "DE": "_inner.published",
+    "SGA": "_inner.published",
+    "CEM": "_inner.published",
+    "SHADE": "_inner.adaptive",
+    "CMAES": "_inner.adaptive",
+}
+
+if TYPE_CHECKING:
+    from hyal._api.check import check
+    from hyal._api.minimize import minimize
+    from hyal._api.show_config import show_config
+    from hyal._api.solve import solve
+    from hyal._inner.adaptive import CMAES, SHADE
+    from hyal._inner.published import CEM, DE, PSO, SGA
+    from hyal._model.result import Result, Status
+    from hyal._registry.config import Config
+
+__all__ = [
+    "CEM",
+    "CMAES",
+    "DE",
+    "PSO",
+    "SGA",
+    "SHADE",
+    "Config",
+    "HyalError",
+    "InputError",
+    "KnownOptimum",
+    "Problem",
+    "Result",
+    "Status",
+    "available",
+    "check",
+    "make",
+    "minimize",
+    "register",
+    "show_config",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'hyal' has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(f"hyal.{_LAZY[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

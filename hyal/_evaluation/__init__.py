@@ -1,0 +1,1 @@
+"""From points to values: the evaluators, and the gate that every evaluation passes."""

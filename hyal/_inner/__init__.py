@@ -1,0 +1,1 @@
+"""The evolutionary searches that minimize the Augmented Lagrangian."""

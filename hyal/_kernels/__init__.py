@@ -1,0 +1,1 @@
+"""nogil Cython kernels."""

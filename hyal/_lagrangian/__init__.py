@@ -1,0 +1,1 @@
+"""The Augmented Lagrangian loop and its strategies."""

@@ -1,0 +1,1 @@
+"""Gradient-based local solves, and the test of where they end."""

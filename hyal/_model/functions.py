@@ -1,0 +1,79 @@
+"""A problem's functions, and how their outputs become the row [f, h, g] that solvers see."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyal._arrays import Floats
+from hyal._errors import InputError
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One group of outputs. A constraint means `lower <= output <= upper`, row by row.
+
+    `function` is None where a simulation returns all the pieces at once.
+    """
+
+    label: str
+    function: Callable[[Any], Any] | None
+    lower: ArrayLike = -np.inf
+    upper: ArrayLike = np.inf
+    jac: Callable[[Any], Any] | None = None
+
+
+@dataclass(frozen=True)
+class Functions:
+    """The objective's piece, then the constraints'. A simulation returns one output for each piece."""
+
+    pieces: tuple[Piece, ...]
+    simulation: Callable[[Any], Any] | None = None
+    maximize: bool = False
+
+
+class Layout:
+    """The map from the pieces' outputs, laid end to end, to `sign * (outputs[source] - offset)`.
+
+    That row is the objective to minimize, the equalities h, then the inequalities g <= 0. The order
+    is SLSQP's: a piece gives its lower limits before its upper limits, and the inequalities of a
+    piece that also has equalities come last.
+    """
+
+    def __init__(self, functions: Functions, sizes: Sequence[int]) -> None:
+        equalities: list[tuple[int, float, float]] = []
+        inequalities: list[tuple[int, float, float]] = []
+        mixed: list[tuple[int, float, float]] = []
+        first = 1
+        for piece, size in zip(functions.pieces[1:], sizes[1:], strict=True):
+            rows = list(enumerate(zip(*_limits(piece, size), strict=True), first))
+            equal = [(i, 1.0, low) for i, (low, high) in rows if low == high]
+            equalities += equal
+            target = mixed if equal else inequalities
+            target += [(i, -1.0, low) for i, (low, high) in rows if -np.inf < low < high]
+            target += [(i, 1.0, high) for i, (low, high) in rows if low < high < np.inf]
+            first += size
+        objective = (0, -1.0 if functions.maximize else 1.0, 0.0)
+        source, sign, offset = zip(objective, *equalities, *inequalities, *mixed, strict=True)
+        self.sizes = tuple(sizes)
+        self.source, self.sign, self.offset = np.array(source), np.array(sign), np.array(offset)
+        self.n_eq = len(equalities)
+        self.n_ineq = len(inequalities) + len(mixed)
+
+    def apply(self, outputs: Floats) -> Floats:
+        """Rows [f, h, g] from outputs on the last axis."""
+        return self.sign * (outputs.take(self.source, axis=-1) - self.offset)
+
+
+def _limits(piece: Piece, size: int) -> tuple[list[float], list[float]]:
+    lower, upper = np.empty((2, size))
+    try:
+        lower[:], upper[:] = np.ravel(piece.lower), np.ravel(piece.upper)
+    except ValueError:
+        raise InputError(
+            f"{piece.label} returns {size} values, but has {np.size(piece.lower)} lower "
+            f"and {np.size(piece.upper)} upper limits"
+        ) from None
+    return lower.tolist(), upper.tolist()

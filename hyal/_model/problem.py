@@ -1,0 +1,162 @@
+"""What a user wants solved."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hyal._arrays import Floats
+from hyal._errors import InputError
+from hyal._model.functions import Functions, Layout, Piece
+from hyal._model.inputs import as_floats, read_bounds, read_integrality, read_starts
+from hyal._registry.settings import as_choice, as_flag, as_number
+
+Function = Callable[[Any], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class KnownOptimum:
+    """A problem's known answer, for judging results. No solver sees it.
+
+    `x` has one row for each global optimum. A multiplier that is not unique is NaN.
+    """
+
+    fun: float
+    x: Any = None
+    eq_multipliers: Any = None
+    ineq_multipliers: Any = None
+
+    def __post_init__(self) -> None:
+        self.__dict__["fun"] = as_number("the optimum's fun", self.fun)
+        for name, dimensions in (("x", 2), ("eq_multipliers", 1), ("ineq_multipliers", 1)):
+            if (value := getattr(self, name)) is not None:
+                self.__dict__[name] = np.array(as_floats(f"the optimum's {name}", value), ndmin=dimensions)
+
+
+class Problem:
+    """Minimize `objective(x)` subject to `eq(x) = 0`, `ineq(x) <= 0` and bounds.
+
+    Args:
+        objective: a function of x that returns one number.
+        bounds: a (low, high) pair for each variable, or a SciPy `Bounds`. None or inf is an open side.
+        eq, ineq: a function that returns a number or a vector, or a list of such functions.
+        x0: one starting point, or several as rows. Points outside the bounds are moved onto them.
+        jac: the objective's gradient, or a dict with the keys "objective", "eq" and "ineq" that mirrors
+            the functions. Local solves use it when the problem is not compiled.
+        integrality: true for each integer variable.
+        maximize: seek the largest objective.
+        vectorized: the functions take S points at once, with shape (n, S).
+        compile: "auto" traces the functions into the kernels where that is possible and right, True
+            raises where it is not, and False never traces.
+        on_error: "skip" treats a point where a function raises as unusable.
+        name: a label for reports and journals.
+        optimum: the known best objective, or a `KnownOptimum`, for studies.
+    """
+
+    def __init__(
+        self,
+        objective: Function,
+        bounds: Any = None,
+        *,
+        eq: Function | Iterable[Function] | None = None,
+        ineq: Function | Iterable[Function] | None = None,
+        x0: ArrayLike | None = None,
+        jac: Function | dict[str, Any] | None = None,
+        integrality: ArrayLike | None = None,
+        maximize: bool = False,
+        vectorized: bool = False,
+        compile: bool | Literal["auto"] = "auto",
+        on_error: Literal["raise", "skip"] = "raise",
+        name: str | None = None,
+        optimum: float | KnownOptimum | None = None,
+    ) -> None:
+        if not callable(objective):
+            raise InputError(f"the objective must be a function of x, not {objective!r}")
+        jacs = jac if isinstance(jac, dict) else {"objective": jac}
+        for key in jacs:
+            as_choice("a key of jac", key, ("objective", "eq", "ineq"))
+        self.maximize = as_flag("maximize", maximize)
+        pieces = (
+            *_pieces("objective", objective, jacs.get("objective"), -np.inf, np.inf),
+            *_pieces("eq", eq, jacs.get("eq"), 0.0, 0.0),
+            *_pieces("ineq", ineq, jacs.get("ineq"), -np.inf, 0.0),
+        )
+        self._functions = Functions(pieces, maximize=self.maximize)
+        self.lower, self.upper = read_bounds(bounds, None if x0 is None else read_starts(x0).shape[1])
+        self.x0 = None if x0 is None else read_starts(x0, self.lower.size)
+        self.integrality = read_integrality(integrality, self.lower, self.upper)
+        self.vectorized = as_flag("vectorized", vectorized)
+        self.compile = (
+            as_choice("compile", compile, ["auto"]) if isinstance(compile, str) else as_flag("compile", compile)
+        )
+        self.on_error = as_choice("on_error", on_error, ("raise", "skip"))
+        self.name = None if name is None else str(name)
+        self.optimum = optimum if isinstance(optimum, KnownOptimum | None) else KnownOptimum(optimum)
+
+    @classmethod
+    def from_simulation(cls, simulation: Function, bounds: Any = None, **options: Any) -> Self:
+        """A problem from one function that returns `(f, eq, ineq)`. It is never traced.
+
+        `eq` and `ineq` are each a number, a vector, or None. The options are those of `Problem`.
+        """
+        for option in ("eq", "ineq"):
+            if option in options:
+                raise InputError(f"a simulation returns {option} itself, so it cannot be given as well")
+        if options.pop("compile", False) is True:
+            raise InputError("a simulation is never traced, so compile cannot be True")
+        problem = cls(simulation, bounds, compile=False, **options)
+        pieces = (
+            Piece("the simulation's f", None, jac=problem._functions.pieces[0].jac),
+            Piece("the simulation's eq", None, 0.0, 0.0),
+            Piece("the simulation's ineq", None, upper=0.0),
+        )
+        problem._functions = Functions(pieces, simulation, problem.maximize)
+        return problem
+
+    def evaluate(self, x: ArrayLike) -> tuple[float, Floats, Floats]:
+        """`(f, eq, ineq)` at one point, from the problem's own functions."""
+        point = read_starts(x, self.lower.size)[0]
+        argument = point[:, None] if self.vectorized else point
+        functions = self._functions
+        if functions.simulation is not None:
+            returned = functions.simulation(argument.copy())
+        else:
+            returned = [piece.function(argument.copy()) for piece in functions.pieces if piece.function]
+        outputs = [_flat(output) for output in returned]
+        layout = Layout(functions, [output.size for output in outputs])
+        row = layout.apply(np.concatenate(outputs))
+        return float(outputs[0][0]), row[1 : 1 + layout.n_eq], row[1 + layout.n_eq :]
+
+    def __repr__(self) -> str:
+        return f"<Problem{'' if self.name is None else ' ' + repr(self.name)} in {self.lower.size} variables>"
+
+
+def _flat(output: Any) -> Floats:
+    if isinstance(output, list | tuple):
+        return np.concatenate([np.empty(0), *map(_flat, output)])
+    return as_floats("a function's output", () if output is None else output).ravel()
+
+
+def _pieces(label: str, functions: Any, jacs: Any, lower: float, upper: float) -> list[Piece]:
+    single = callable(functions)
+    functions, jacs = _listed(label, functions), _listed(f"the jac of {label}", jacs)
+    if jacs and len(jacs) != len(functions):
+        raise InputError(f"{label} has {len(functions)} functions, but its jac has {len(jacs)}")
+    return [
+        Piece(label if single else f"{label}[{i}]", function, lower, upper, jacs[i] if jacs else None)
+        for i, function in enumerate(functions)
+    ]
+
+
+def _listed(label: str, functions: Any) -> list[Function]:
+    if functions is None:
+        return []
+    listed = list(functions) if isinstance(functions, Iterable) and not callable(functions) else [functions]
+    if not all(map(callable, listed)):
+        raise InputError(
+            f"{label} must be a function of x or a list of them, not {functions!r}; "
+            "SciPy's constraint objects go to hyal.minimize"
+        )
+    return listed

@@ -1,0 +1,1 @@
+"""Registered problems with known optima."""

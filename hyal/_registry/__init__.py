@@ -1,0 +1,1 @@
+"""Names, settings and configurations: how a string becomes a component."""

@@ -1,0 +1,1 @@
+"""A whole search: restarts, the shared budget, and the verdict."""

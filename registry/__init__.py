@@ -1,0 +1,1 @@
+"""The catalogue, installed as hyal._catalog: which name means which component."""

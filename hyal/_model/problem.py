@@ -11,6 +11,7 @@ from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._model.functions import Functions, Layout, Piece
 from hyal._model.inputs import as_floats, read_bounds, read_integrality, read_starts
+from hyal._model.outputs import check_objective, read_point, split_simulation
 from hyal._registry.settings import as_choice, as_flag, as_number
 
 Function = Callable[[Any], Any]
@@ -120,23 +121,22 @@ class Problem:
         point = read_starts(x, self.lower.size)[0]
         argument = point[:, None] if self.vectorized else point
         functions = self._functions
+        returned: Iterable[Any]
         if functions.simulation is not None:
-            returned = functions.simulation(argument.copy())
+            returned = split_simulation(functions.simulation(argument.copy()))
         else:
-            returned = [piece.function(argument.copy()) for piece in functions.pieces if piece.function]
-        outputs = [_flat(output) for output in returned]
+            returned = (p.function(argument.copy()) for p in functions.pieces if p.function is not None)
+        outputs = [
+            np.frombuffer(read_point(piece.label, output))
+            for piece, output in zip(functions.pieces, returned, strict=True)
+        ]
+        check_objective(functions.pieces[0].label, outputs[0].size)
         layout = Layout(functions, [output.size for output in outputs])
         row = layout.apply(np.concatenate(outputs))
         return float(outputs[0][0]), row[1 : 1 + layout.n_eq], row[1 + layout.n_eq :]
 
     def __repr__(self) -> str:
         return f"<Problem{'' if self.name is None else ' ' + repr(self.name)} in {self.lower.size} variables>"
-
-
-def _flat(output: Any) -> Floats:
-    if isinstance(output, list | tuple):
-        return np.concatenate([np.empty(0), *map(_flat, output)])
-    return as_floats("a function's output", () if output is None else output).ravel()
 
 
 def _pieces(label: str, functions: Any, jacs: Any, lower: float, upper: float) -> list[Piece]:

@@ -1,0 +1,190 @@
+"""A problem's Python functions as one map from points to rows [f, h, g]."""
+
+import math
+import secrets
+from collections.abc import Sequence
+from itertools import chain
+from time import perf_counter
+from typing import Any, Final, Self
+
+import numpy as np
+
+from hyal._arrays import Flags, Floats
+from hyal._errors import InputError
+from hyal._evaluation.calls import Caller, Outcome, note_point, one_line, read_jacobian
+from hyal._model.functions import Layout
+from hyal._model.outputs import check_objective
+from hyal._model.problem import Problem
+
+# In place of the row of a point with a NaN, an inf or a skipped exception. Test for it with `is`.
+UNUSABLE: Final = object()
+
+
+class BlackBox:
+    """Evaluates points here, on workers, or from a journal. Use it as a context manager.
+
+    Attributes:
+        seed: the seed given; or else the journal's; or else a fresh one.
+        count: the points finished so far, replayed ones included.
+        first_error: the first exception that `on_error="skip"` passed over, as one line.
+        has_jac: which pieces have a jac. Every row of the Jacobian is known if all of them do.
+    """
+
+    def __init__(
+        self, problem: Problem, *, workers: Any = 1, journal: Any = None, seed: int | None = None
+    ) -> None:
+        self._functions = problem._functions
+        self._skip = problem.on_error == "skip"
+        self._caller = Caller(self._functions, vectorized=problem.vectorized, skip=self._skip)
+        self._layout: Layout | None = None
+        self._widths: list[int] = []  # of each piece's output, in bytes
+        self._in_order = False  # whether the outputs are the row already
+        self.seed = secrets.randbits(63) if seed is None else seed
+        self.count = 0
+        self.first_error: str | None = None
+        self.has_jac: Flags = np.array([piece.jac is not None for piece in self._functions.pieces])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        pass
+
+    @property
+    def layout(self) -> Layout | None:
+        """None until it is set, or some point has given finite outputs."""
+        return self._layout
+
+    @layout.setter
+    def layout(self, layout: Layout) -> None:
+        self._layout = layout
+        self._widths = [8 * size for size in layout.sizes]
+        indices = np.arange(1.0, 1 + sum(layout.sizes))
+        self._in_order = np.array_equal(layout.apply(indices), indices) and not layout.offset.any()
+
+    def evaluate(self, points: Floats, rows: list[Any], deadline: float = math.inf) -> None:
+        """Set `rows[i]` to the row of `points[i]`, or to UNUSABLE.
+
+        No point is started after `deadline`, a `time.perf_counter()`. Finished rows are filled in even
+        when an exception comes out.
+        """
+        if not len(points):
+            return
+        if self._caller.vectorized:
+            self._evaluate_together(points, rows, deadline)
+            return
+        outcomes: list[Outcome] = []
+        call = self._caller.point
+        try:
+            for i in range(len(points)):
+                if perf_counter() > deadline:
+                    break
+                outcomes.append(call(points[i]))
+                if self._layout is None:  # so that a wrong size is refused at the first point
+                    self._row(outcomes[-1])
+        finally:
+            self._fill(rows, outcomes)
+
+    def jacobian(self, x: Floats) -> tuple[Floats, Flags] | None:
+        """The derivative of the row at a usable `x`, and which of its rows the pieces' jac gave.
+
+        The other rows are zero. A row that is not finite, or whose jac raised and was skipped, is not given.
+        """
+        if self._layout is None or not self.has_jac.any():
+            return None
+        layout = self._layout
+        ends = np.cumsum(layout.sizes)
+        slopes = np.full((ends[-1], x.size), np.nan)
+        for piece, size, end in zip(self._functions.pieces, layout.sizes, ends, strict=True):
+            if piece.jac is None:
+                continue
+            label = f"the jac of {piece.label}"
+            try:
+                output = piece.jac(x.copy())
+            except Exception as error:
+                if not self._skip:
+                    note_point(error, label, x)
+                    raise
+                self.first_error = self.first_error or one_line(error)
+            else:
+                slopes[end - size : end] = read_jacobian(label, output, (size, x.size))
+        jacobian = layout.sign[:, None] * slopes[layout.source]
+        known = np.isfinite(jacobian).all(axis=1)
+        jacobian[~known] = 0.0
+        return jacobian, known
+
+    def _evaluate_together(self, points: Floats, rows: list[Any], deadline: float) -> None:
+        if perf_counter() > deadline:
+            return
+        blocks = self._caller.batch(points)
+        if not isinstance(blocks, str):
+            self._fill_table(rows, np.concatenate(blocks).T.copy(), [len(block) for block in blocks])
+        elif len(points) == 1:
+            self._fill(rows, [blocks])
+        else:  # one bad point must not lose the others
+            for i in range(len(points)):
+                if perf_counter() > deadline:
+                    break
+                self._finish(rows, i, self._caller.outcomes(points[i : i + 1])[0])
+
+    def _fill(self, rows: list[Any], outcomes: list[Outcome]) -> None:
+        """Set the first rows, all at once if every outcome has the usual sizes."""
+        count = len(outcomes)
+        parts: list[Any] = [*chain.from_iterable(outcomes)]
+        # The characters of a skipped exception's text have length 1, which is no piece's width.
+        if parts and [*map(len, parts)] == self._widths * count:
+            self._fill_table(
+                rows, np.ndarray((count, sum(self._widths) // 8), float, bytearray().join(parts))
+            )
+        else:
+            for i, outcome in enumerate(outcomes):
+                self._finish(rows, i, outcome)
+
+    def _fill_table(self, rows: list[Any], outputs: Floats, sizes: Sequence[int] | None = None) -> None:
+        """Set the first rows from outputs with one row a point; `sizes` are given if still unchecked."""
+        count = len(outputs)
+        finite = np.isfinite(outputs)
+        if sizes is not None:
+            if not finite.all(axis=1).any():
+                rows[:count] = [UNUSABLE] * count
+                self.count += count
+                return
+            self._check(sizes)
+        table = self._arrange(outputs)
+        # Indexing an array is quicker than iterating over it, and `in` is quicker than all().
+        for i in range(count):
+            rows[i] = table[i]
+        if 0 in finite.tobytes():
+            for i in np.flatnonzero(~finite.all(axis=1)).tolist():
+                rows[i] = UNUSABLE
+        self.count += count
+
+    def _finish(self, rows: list[Any], index: int, outcome: Outcome) -> None:
+        rows[index] = self._row(outcome)
+        self.count += 1
+
+    def _row(self, outcome: Outcome) -> Any:
+        if isinstance(outcome, str):
+            self.first_error = self.first_error or outcome
+            return UNUSABLE
+        check_objective(self._functions.pieces[0].label, len(outcome[0]) // 8)
+        outputs = np.frombuffer(bytearray().join(outcome))
+        if 0 in np.isfinite(outputs).tobytes():
+            return UNUSABLE  # whatever its sizes: a failed simulation seldom returns full vectors
+        self._check([len(part) // 8 for part in outcome])
+        return self._arrange(outputs)
+
+    def _arrange(self, outputs: Floats) -> Floats:
+        assert self._layout is not None
+        return outputs if self._in_order else self._layout.apply(outputs)
+
+    def _check(self, sizes: Sequence[int]) -> None:
+        """Learn the sizes from the first usable point, and hold later ones to them."""
+        if self._layout is None:
+            self.layout = Layout(self._functions, sizes)
+            return
+        for piece, size, earlier in zip(self._functions.pieces, sizes, self._layout.sizes, strict=True):
+            if size != earlier:
+                raise InputError(
+                    f"{piece.label} changed size: it gave {earlier} values at one point and {size} at another"
+                )

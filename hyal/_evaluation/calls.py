@@ -1,0 +1,115 @@
+"""Calls to a user's functions, in this process or in a worker's."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hyal._arrays import Floats
+from hyal._errors import InputError
+from hyal._model.functions import Functions
+from hyal._model.outputs import check_objective, is_failure, read_batch, read_point, split_simulation
+
+# Each piece's doubles at one point, or the one-line text of an exception that was skipped there.
+Outcome = list[bytes] | str
+
+_VARIABLES_SHOWN = 500
+
+
+class Caller:
+    """Calls the objective and the constraints back to back, each with its own copy of x."""
+
+    def __init__(self, functions: Functions, *, vectorized: bool, skip: bool) -> None:
+        self.vectorized = vectorized
+        self._skip = skip
+        self._labels = [piece.label for piece in functions.pieces]
+        self._simulation = functions.simulation
+        self._calls = [
+            (piece.label, piece.function) for piece in functions.pieces if piece.function is not None
+        ]
+
+    def point(self, x: Floats) -> Outcome:
+        """The outcome at one point, for functions that are not vectorized."""
+        return self._outputs(x, read_point)
+
+    def batch(self, points: Floats) -> list[Floats] | str:
+        """Each vectorized piece's output, one column a point; or text, if the batch failed as a whole."""
+        count = len(points)
+        failed = []
+
+        def read(label: str, output: Any) -> Floats:
+            if count > 1 and is_failure(output):
+                failed.append(label)
+                return np.empty((0, count))
+            return read_batch(label, output, count)
+
+        blocks = self._outputs(points.T, read)
+        if failed:
+            return f"{failed[0]} returned a lone NaN"
+        if not isinstance(blocks, str):
+            check_objective(self._labels[0], len(blocks[0]))
+        return blocks
+
+    def outcomes(self, points: Floats) -> list[Outcome]:
+        """The outcome at each point."""
+        if not self.vectorized:
+            return [self.point(x) for x in points]
+        blocks = self.batch(points)
+        if not isinstance(blocks, str):
+            return [[block[:, i].tobytes() for block in blocks] for i in range(len(points))]
+        if len(points) == 1:
+            return [blocks]
+        return [self.outcomes(x[None])[0] for x in points]  # one bad point must not lose the others
+
+    def _outputs(self, x: Floats, read: Callable[[str, Any], Any]) -> list[Any] | str:
+        if self._simulation is not None:
+            try:
+                returned = self._simulation(x.copy())
+            except Exception as error:
+                if self._skip:
+                    return one_line(error)
+                note_point(error, "the simulation", x)
+                raise
+            return list(map(read, self._labels, split_simulation(returned)))
+        outputs = []
+        for label, function in self._calls:
+            try:
+                output = function(x.copy())
+            except Exception as error:
+                if self._skip:
+                    return one_line(error)
+                note_point(error, label, x)
+                raise
+            # Read at once: the next function may write into the buffer that this one returned.
+            outputs.append(read(label, output))
+        return outputs
+
+
+def read_jacobian(label: str, output: Any, shape: tuple[int, int]) -> Floats:
+    """A jac's dense or sparse output as an array of `shape`. A lone NaN fills it."""
+    if is_failure(output):
+        return np.full(shape, np.nan)
+    values = np.frombuffer(read_point(label, output))
+    if hasattr(output, "shape"):
+        given = tuple(output.shape)
+    else:
+        nested = isinstance(output, list | tuple) and output and not np.isscalar(output[0])
+        given = (len(output), values.size // len(output)) if nested else values.shape
+    if values.size != shape[0] * shape[1] or (min(shape) > 1 and given != shape):
+        raise InputError(f"{label} returned shape {given}, but must return shape {shape}")
+    return values.reshape(shape)
+
+
+def note_point(error: BaseException, label: str, x: Floats) -> None:
+    """Tell on a user's exception where it was raised. `x` is one point, or points as columns."""
+    if x.ndim == 2 and x.shape[1] == 1:
+        x = x[:, 0]
+    text = str(x.tolist()) if x.size <= _VARIABLES_SHOWN else np.array2string(x, threshold=0, separator=", ")
+    note = f"hyal called {label} with x = {text}"
+    # Not add_note, which fails on an exception that is a frozen dataclass.
+    vars(error)["__notes__"] = [*getattr(error, "__notes__", ()), note]
+
+
+def one_line(error: BaseException) -> str:
+    """An exception's type and the start of its message."""
+    return " ".join(f"{type(error).__name__}: {error}".split())[:200].removesuffix(":")

@@ -5,6 +5,7 @@ and forces on a unit mass. The state s_k = [x_k, v_k] starts at START and ends a
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +32,7 @@ def double_integrator(nodes: int = 21, dt: float | None = None) -> Problem:
     # Where [v_k, u_k] lie in [START, x].
     rates = np.column_stack([2 * np.arange(nodes) + 1, 2 + states + np.arange(nodes)]).ravel()
 
-    def objective(x: Floats) -> float:
+    def objective(x: Floats) -> Any:
         return 0.5 * (weights @ (x - goal) ** 2) + first_cost
 
     def dynamics(x: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """A problem's Python functions as one map from points to rows [f, h, g]."""
 
+import functools
 import math
-import secrets
 from collections.abc import Sequence
+from contextlib import ExitStack
 from itertools import chain
 from time import perf_counter
 from typing import Any, Final, Self
@@ -12,6 +13,8 @@ import numpy as np
 from hyal._arrays import Flags, Floats
 from hyal._errors import InputError
 from hyal._evaluation.calls import Caller, Outcome, note_point, one_line, read_jacobian
+from hyal._evaluation.journal import Journal, fresh_seed
+from hyal._evaluation.workers import Deliver, MappedPool, Pool, open_pool, read_workers
 from hyal._model.functions import Layout
 from hyal._model.outputs import check_objective
 from hyal._model.problem import Problem
@@ -39,16 +42,28 @@ class BlackBox:
         self._layout: Layout | None = None
         self._widths: list[int] = []  # of each piece's output, in bytes
         self._in_order = False  # whether the outputs are the row already
-        self.seed = secrets.randbits(63) if seed is None else seed
+        self._workers = read_workers(workers)
+        self._pool: Pool | MappedPool | None = None
+        self._journal = None if journal is None else Journal(journal, problem, seed)
+        self._to_recheck: Floats | None = None
+        self._stack = ExitStack()
+        if self._journal is not None:
+            seed = self._journal.seed
+        self.seed = fresh_seed() if seed is None else seed
         self.count = 0
         self.first_error: str | None = None
         self.has_jac: Flags = np.array([piece.jac is not None for piece in self._functions.pieces])
 
     def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            if self._journal is not None:
+                self._to_recheck = stack.enter_context(self._journal).point_to_recheck()
+            self._pool = open_pool(self._workers, self._caller, stack, journaled=self._journal is not None)
+            self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        pass
+        self._stack.close()
 
     @property
     def layout(self) -> Layout | None:
@@ -69,6 +84,9 @@ class BlackBox:
         when an exception comes out.
         """
         if not len(points):
+            return
+        if self._pool is not None or self._journal is not None:
+            self._evaluate_apart(points, rows, deadline)
             return
         if self._caller.vectorized:
             self._evaluate_together(points, rows, deadline)
@@ -122,10 +140,54 @@ class BlackBox:
         elif len(points) == 1:
             self._fill(rows, [blocks])
         else:  # one bad point must not lose the others
-            for i in range(len(points)):
-                if perf_counter() > deadline:
-                    break
-                self._finish(rows, i, self._caller.outcomes(points[i : i + 1])[0])
+            self._one_by_one(points, functools.partial(self._finish, rows), deadline)
+
+    def _evaluate_apart(self, points: Floats, rows: list[Any], deadline: float) -> None:
+        """Replay what the journal holds, and take each other outcome as it arrives."""
+        journal = self._journal
+        if journal is not None and (x := self._to_recheck) is not None:
+            if perf_counter() > deadline:
+                return
+            self._run(x[None], lambda _, outcome: journal.compare(x, outcome), math.inf)
+            self._to_recheck = None
+        stored = {} if journal is None else journal.stored
+        new = [i for i, x in enumerate(points) if x.tobytes() not in stored]
+        skipped: dict[int, str] = {}
+        earlier = self.first_error
+
+        def finish(index: int, outcome: Outcome) -> None:
+            self._finish(rows, index, outcome)
+            if isinstance(outcome, str):
+                skipped[index] = outcome
+
+        def deliver(index: int, outcome: Outcome) -> None:
+            finish(new[index], outcome)  # first, so that a wrong output never enters the journal
+            if journal is not None:
+                journal.record(points[new[index]], outcome)
+
+        try:
+            for i in sorted(set(range(len(points))).difference(new)):
+                finish(i, stored[points[i].tobytes()])
+            if new:
+                self._run(points[new], deliver, deadline)
+        finally:
+            if skipped:  # the first by position, not by the luck of the workers
+                self.first_error = earlier or skipped[min(skipped)]
+
+    def _run(self, points: Floats, deliver: Deliver, deadline: float) -> None:
+        if self._pool is not None:
+            self._pool.run(points, deliver, deadline)
+        elif not self._caller.vectorized:
+            self._one_by_one(points, deliver, deadline)
+        elif perf_counter() <= deadline:
+            for i, outcome in enumerate(self._caller.outcomes(points)):
+                deliver(i, outcome)
+
+    def _one_by_one(self, points: Floats, deliver: Deliver, deadline: float) -> None:
+        for i in range(len(points)):
+            if perf_counter() > deadline:
+                break
+            deliver(i, self._caller.outcomes(points[i : i + 1])[0])
 
     def _fill(self, rows: list[Any], outcomes: list[Outcome]) -> None:
         """Set the first rows, all at once if every outcome has the usual sizes."""
@@ -145,7 +207,7 @@ class BlackBox:
         count = len(outputs)
         finite = np.isfinite(outputs)
         if sizes is not None:
-            if not finite.all(axis=1).any():
+            if 0 in finite.tobytes() and not finite.all(axis=1).any():
                 rows[:count] = [UNUSABLE] * count
                 self.count += count
                 return

@@ -79,8 +79,8 @@ def check_objective(label: str, size: int) -> None:
 
 def _as_array(label: str, output: Any) -> np.ndarray:
     """A new array of doubles, or an array of objects that are still to be read."""
-    if isinstance(output, np.ma.MaskedArray) and output.dtype.kind in "biuf":
-        return np.array(output.astype(float).filled(np.nan))
+    if isinstance(output, np.ndarray) and hasattr(output, "mask") and output.dtype.kind in "biuf":
+        return np.array(np.ma.filled(output.astype(float), np.nan))
     try:
         array = np.asarray(output.toarray() if hasattr(output, "toarray") else output)
         if array.dtype.kind in "biuf":

@@ -1,0 +1,128 @@
+"""The front door for SciPy scripts."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds
+
+from hyal._api.scipy_constraints import read_constraints
+from hyal._api.scipy_functions import read_callback, read_objective
+from hyal._api.solve import solve
+from hyal._errors import InputError, unknown
+from hyal._model.functions import Functions
+from hyal._model.problem import Problem
+from hyal._model.result import Result
+from hyal._registry.config import Config, resolve
+from hyal._registry.settings import as_count, as_flag, as_number
+
+_OF_PROBLEM = ("integrality", "vectorized", "compile", "on_error", "name")
+_OF_SOLVE = tuple(name for name in inspect.signature(solve).parameters if name != "problem")
+_SPELLINGS = {"rng": "seed", "maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "ftol": "tol"}
+# These cannot change what a user gets.
+_IGNORED = ("hess", "hessp", "updating", "iprint")
+_ADVICE = {
+    "method": "leave it out, or name a local solver with local=",
+    "popsize": "leave it out, or write inner=hyal.SHADE(population=...) with the whole population's size",
+    "strategy": 'leave it out, or name a search, as in inner="de"',
+    "mutation": "leave it out, or give a search with its own settings, as in inner=hyal.DE(...)",
+    "recombination": "leave it out, or give a search with its own settings, as in inner=hyal.DE(...)",
+    "init": "leave it out, or give starting points as the rows of x0",
+    "atol": "tol is the convergence tolerance, and feasibility_tol that of the constraints",
+    "eps": "leave it out; hyal chooses its finite-difference steps from the bounds",
+}
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike | None = None,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    jac: Callable[..., Any] | bool | str | None = None,
+    callback: Callable[..., Any] | None = None,
+    compile: bool | Literal["auto"] = False,
+    options: Mapping[str, Any] | None = None,
+    **keywords: Any,
+) -> Result:
+    """Minimize `fun(x, *args)` globally, with SciPy's arguments, objects and signs.
+
+    It also serves as `scipy.optimize.minimize(..., method=hyal.minimize)`.
+
+    Args:
+        fun, x0, args, bounds, jac, callback: as in SciPy. Either x0 or bounds may be left out.
+        constraints: dicts, where "ineq" means `fun(x) >= 0`, or `NonlinearConstraint`,
+            `LinearConstraint` and `Bounds` objects; one, or an iterable of them.
+        compile: as for `Problem`, but off unless asked for.
+        options: more keywords, as a dict.
+        keywords: `integrality`, `vectorized`, `on_error` and `name` of `Problem`; those of `solve`;
+            and SciPy's `rng`, `maxfev`, `disp`, `polish`, `maxiter` (a cap on `nit`) and `tol`.
+
+    Returns:
+        What `solve` returns, and `multipliers` in SLSQP's order and sign.
+    """
+    settings = _read_keywords(keywords, options)
+    if bounds is None and _looks_like_bounds(x0):
+        raise InputError(
+            "the second argument is x0, but this looks like bounds: write minimize(fun, bounds=...); "
+            "if these are starting points, add bounds=[(None, None)] * 2"
+        )
+    of_problem = {"compile": compile} | {name: settings.pop(name) for name in _OF_PROBLEM if name in settings}
+    objective, gradient = read_objective(fun, args, jac, bool(of_problem.get("vectorized")))
+    problem = Problem(objective, bounds, x0=x0, jac=gradient, **of_problem)
+    problem._functions = Functions(
+        (*problem._functions.pieces, *read_constraints(constraints, problem.lower.size))
+    )
+    try:
+        return _with_multipliers(solve(problem, callback=read_callback(callback), **settings))
+    except KeyboardInterrupt as interrupt:
+        if (result := getattr(interrupt, "result", None)) is not None:
+            _with_multipliers(result)
+        raise
+
+
+def _read_keywords(keywords: dict[str, Any], options: Any) -> dict[str, Any]:
+    """The keywords of `Problem` and `solve`, from those and SciPy's spellings."""
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must be a dict, not {options!r}")
+    known = {*_OF_PROBLEM, *_OF_SOLVE, *_SPELLINGS, *_IGNORED, "maxiter", "tol", "polish"} - {
+        "x0",
+        "callback",
+    }
+    settings: dict[str, Any] = {}
+    spelt: dict[str, str] = {}
+    for word, value in [*keywords.items(), *(options or {}).items()]:
+        if word in _ADVICE:
+            raise InputError(f"hyal.minimize has no {word}: {_ADVICE[word]}")
+        if word not in known:
+            raise unknown("keyword of hyal.minimize", word, known)
+        if value is None or word in _IGNORED:
+            continue
+        name = _SPELLINGS.get(word, word)
+        if name in spelt:
+            raise InputError(f"{spelt[name]} and {word} set the same thing; give one of them")
+        settings[name], spelt[name] = bool(value) if word == "disp" else value, word
+    if not as_flag("polish", settings.pop("polish", True)):
+        settings.setdefault("local", "none")
+    changes: dict[str, Any] = {}
+    if "maxiter" in settings:
+        changes["max_iterations"] = as_count("maxiter", settings.pop("maxiter"), 0)
+    if "tol" in settings:
+        changes["tol"] = as_number(spelt["tol"], settings.pop("tol"), 0)
+    if changes:
+        settings["config"] = Config(extends=resolve(settings.get("config", "default")), **changes)
+    return settings
+
+
+def _looks_like_bounds(x0: Any) -> bool:
+    """differential_evolution takes the bounds where minimize takes x0."""
+    return isinstance(x0, Bounds) or np.array(x0, dtype=object).shape[1:] == (2,)
+
+
+def _with_multipliers(result: Result) -> Result:
+    # SLSQP has L = f - m.c with c = h or c = -g, where hyal has L = f + lambda.h + mu.g.
+    result.multipliers = np.concatenate([0.0 - result.eq_multipliers, result.ineq_multipliers])
+    return result

@@ -1,0 +1,211 @@
+"""The black box on processes, threads, a Dask cluster and users' own maps."""
+
+import contextlib
+import multiprocessing
+import os
+import subprocess
+import sys
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import joblib
+import numpy as np
+import pytest
+
+import hyal
+from hyal._evaluation.black_box import UNUSABLE, BlackBox
+
+BOX = [(-5, 5)] * 2
+POINTS = np.random.default_rng(0).uniform(-5, 5, (200, 2))
+
+
+def evaluate(problem, points=POINTS, **options):
+    rows = [None] * len(points)
+    with BlackBox(problem, **options) as box:
+        box.evaluate(points, rows)
+    return [None if row is UNUSABLE else row.tolist() for row in rows], box.count, box.first_error
+
+
+def patchy(**options):
+    shift = np.array([1.0, 3.0])
+
+    def objective(x):
+        if np.any(x[0] > 4):
+            raise ValueError(f"no mesh at {x[0]}")
+        return np.where(x[1] < -4, np.nan, (x[0] - shift[0]) * x[1])
+
+    return hyal.Problem(objective, BOX, ineq=lambda x: [x[0] - shift[1], x[1]], on_error="skip", **options)
+
+
+def dying():
+    return hyal.Problem(lambda x: os._exit(3) if x[0] == 4 else x[0], BOX)
+
+
+@pytest.mark.parametrize(
+    ("backend", "vectorized"),
+    [
+        ("loky", False),
+        ("loky", True),
+        ("threading", False),
+        ("sequential", False),
+        ("multiprocessing", False),
+    ],
+)
+def test_workers_give_what_one_process_gives(backend, vectorized):
+    with joblib.parallel_config(backend=backend):
+        assert evaluate(patchy(vectorized=vectorized), workers=2) == evaluate(patchy(vectorized=vectorized))
+
+
+def test_maps_give_what_one_process_gives():
+    expected = evaluate(patchy())
+    with ThreadPoolExecutor(3) as threads, multiprocessing.get_context("spawn").Pool(1) as processes:
+        for mapper in (map, threads.map, processes.map, processes.imap):
+            assert evaluate(patchy(), workers=mapper) == expected
+
+
+def test_workers_run_at_once_elsewhere_and_without_scipy(tmp_path):
+    def meet(x):
+        (tmp_path / str(os.getpid())).touch()
+        limit = time.monotonic() + 30
+        while len(list(tmp_path.iterdir())) < 2 and time.monotonic() < limit:
+            time.sleep(0.01)
+        return os.getpid(), "scipy" in sys.modules, None
+
+    rows, _, _ = evaluate(hyal.Problem.from_simulation(meet, BOX), POINTS[:2], workers=2)
+    assert len({pid for pid, _ in rows} - {os.getpid()}) == 2
+    assert not any(scipy for _, scipy in rows)
+
+
+def test_exceptions_come_back_as_themselves():
+    class MeshError(Exception):
+        def __init__(self, cells, lock):
+            super().__init__(f"{cells} bad cells")
+            self.cells, self.lock = cells, lock
+
+    def objective(x):
+        if x[0] == 1:
+            raise MeshError(7, threading.Lock())
+        if x[0] == 2:
+            open("/no/such/mesh")  # noqa: SIM115
+        if x[0] == 3:
+            raise StopIteration
+
+    with BlackBox(hyal.Problem(objective, BOX), workers=2) as box:
+
+        def raised(kind, first):
+            with pytest.raises(kind) as caught:
+                box.evaluate(np.array([[first, 0.0]]), [None])
+            return caught.value
+
+        error = raised(MeshError, 1)
+        assert (str(error), error.cells) == ("7 bad cells", 7)
+        assert error.__notes__ == ["hyal called objective with x = [1.0, 0.0]"]
+        assert "in objective" in str(error.__cause__)
+        assert raised(FileNotFoundError, 2).filename == "/no/such/mesh"
+        raised(StopIteration, 3)
+        assert "None" in str(raised(hyal.InputError, 4))
+
+
+def test_a_dead_worker_gives_a_clear_error_and_a_whole_journal(tmp_path):
+    journal = tmp_path / "run.jsonl"
+    points = np.array([[0.0, 0], [1, 0], [2, 0], [4, 0]])
+    with BlackBox(dying(), workers=2, journal=journal) as box:
+        box.evaluate(points[:3], [None] * 3)
+        with pytest.raises(hyal.HyalError, match="a worker died") as caught:
+            box.evaluate(points[3:], [None])
+    assert "[4.0, 0.0]" in caught.value.__notes__[0]
+    calls = []
+    rows, _, _ = evaluate(hyal.Problem(lambda x: calls.append(x[0]) or x[0], BOX), points, journal=journal)
+    assert rows == [[0], [1], [2], [4]]
+    assert calls[1:] == [4]
+
+
+def test_ctrl_c_does_not_wait_for_busy_workers():
+    def objective(x):
+        if x[0] == 1:
+            raise KeyboardInterrupt
+        threading.Event().wait()
+
+    with pytest.raises(KeyboardInterrupt):
+        evaluate(hyal.Problem(objective, BOX), np.array([[0.0, 0], [1, 0]]), workers=2)
+
+
+def test_workers_end_when_their_parent_is_killed():
+    script = (
+        "import time, numpy, hyal\n"
+        "from hyal._evaluation.black_box import BlackBox\n"
+        "problem = hyal.Problem(lambda x: print('busy', flush=True) or time.sleep(100), [(0, 1)])\n"
+        "with BlackBox(problem, workers=2) as box: box.evaluate(numpy.zeros((1, 1)), [None])"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as run:
+        assert run.stdout.readline().strip() == b"busy"
+        run.kill()
+        run.communicate(timeout=60)  # returns once no worker holds the pipes
+
+
+def test_a_passed_deadline_starts_nothing():
+    rows = [None] * 3
+    with joblib.parallel_config(backend="threading"):
+        for workers in (2, map):
+            with BlackBox(patchy(), workers=workers) as box:
+                box.evaluate(POINTS[:3], rows, time.perf_counter() - 1)
+    assert rows == [None] * 3
+
+
+def test_a_function_that_cannot_be_pickled_is_refused_but_runs_on_threads():
+    lock = threading.Lock()
+    problem = hyal.Problem(lambda x: float(lock.locked()), BOX)
+    with pytest.raises(hyal.InputError, match="cannot be sent to worker processes"):
+        evaluate(problem, workers=2)
+    with joblib.parallel_config(backend="threading"):
+        assert evaluate(problem, POINTS[:1], workers=2)[0] == [[0]]
+
+
+@pytest.mark.parametrize(
+    "workers",
+    [0, 1.5, "2", True, 10**9, 5000, ThreadPoolExecutor(1), lambda f, points: [], lambda f, points: None],
+    ids=lambda workers: type(workers).__name__,
+)
+def test_bad_workers_are_refused(workers):
+    with pytest.raises(hyal.InputError, match="workers"):
+        evaluate(patchy(), workers=workers)
+
+
+@contextlib.contextmanager
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    import dask
+
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(
+            host="127.0.0.1",
+            n_workers=1,
+            threads_per_worker=2,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as local,
+        distributed.Client(local),
+        joblib.parallel_config(backend="dask"),
+    ):
+        yield
+
+
+def test_a_dask_cluster():
+    def where(x):
+        import distributed
+
+        return float(distributed.get_worker().address.startswith("tcp://127.0.0.1"))
+
+    with cluster():
+        assert evaluate(hyal.Problem(where, BOX), POINTS[:2], workers=-1)[0] == [[1], [1]]
+        assert evaluate(patchy(), workers=2) == evaluate(patchy())
+        there, here = (hyal.solve(patchy(compile=False), seed=1, max_evals=40, workers=n) for n in (-1, 1))
+        assert (there.x.tolist(), there.nfev) == (here.x.tolist(), here.nfev)
+        with pytest.raises(ZeroDivisionError):
+            evaluate(hyal.Problem(lambda x: 1 // 0, BOX), workers=2)
+        with pytest.raises(hyal.HyalError, match="a worker died"):
+            evaluate(dying(), np.array([[4.0, 0]]), workers=2)

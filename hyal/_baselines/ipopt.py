@@ -1,4 +1,4 @@
-"""IPOPT, from the casadi wheel, with exact first and second derivatives of the traced problem."""
+"""IPOPT, from the casadi wheel, with exact derivatives of the traced problem."""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,6 +20,7 @@ OPTIONS = {
     "show_eval_warnings": False,
     "calc_lam_p": False,
 }
+_DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 
 
 class _Witness(casadi.Callback):
@@ -45,24 +46,30 @@ class _Witness(casadi.Callback):
 
 
 def ipopt(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool) -> str:
-    """IPOPT with exact derivatives: one solve, or with `keep_searching` more from uniform points."""
+    """IPOPT as in the paper: exact gradients and Jacobians, and a limited-memory Hessian."""
+    return _solve(meter, x, rng, keep_searching, "limited-memory")
+
+
+def ipopt_hessian(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool) -> str:
+    """IPOPT with the exact Hessian as well."""
+    return _solve(meter, x, rng, keep_searching, "exact")
+
+
+def _solve(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool, hessian: str) -> str:
+    """One solve, which returns its last iterate; or with `keep_searching` more, from uniform points."""
+    options = OPTIONS | {"ipopt.hessian_approximation": hessian}
     nlp, limits = _program(meter.problem)
     witness = _Witness(meter)
     point = casadi.MX.sym("x", x.size)
     f, g = casadi.Function("values", [nlp["x"]], [nlp["f"], nlp["g"]])(point)
-    derivatives = casadi.nlpsol("native", "ipopt", nlp, OPTIONS)
-    solver = casadi.nlpsol(
-        "watched",
-        "ipopt",
-        {"x": point, "f": f + witness(point), "g": g + witness(point)},
-        OPTIONS
-        | {
-            "no_nlp_grad": True,
-            "grad_f": derivatives.get_function("nlp_grad_f"),
-            "jac_g": derivatives.get_function("nlp_jac_g"),
-            "hess_lag": derivatives.get_function("nlp_hess_l"),
-        },
-    )
+    watched = {"x": point, "f": f + witness(point), "g": g + witness(point)}
+    native = casadi.nlpsol("native", "ipopt", nlp, options)
+    derivatives = {
+        option: native.get_function(name)
+        for option, name in _DERIVATIVES.items()
+        if native.has_function(name)
+    }
+    solver = casadi.nlpsol("watched", "ipopt", watched, options | derivatives | {"no_nlp_grad": True})
     while True:
         solution = solver(x0=x, **limits)
         if witness.raised is not None:
@@ -74,7 +81,7 @@ def ipopt(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: boo
 
 
 def bare_solve(problem: Problem, x0: Floats) -> Callable[[], Floats]:
-    """Build IPOPT for a problem. Calling what comes back is the solve alone, and gives its x."""
+    """Build IPOPT with the exact Hessian. Calling what comes back is the solve alone, and gives its x."""
     nlp, limits = _program(problem)
     solver = casadi.nlpsol("bare", "ipopt", nlp, OPTIONS)
     return lambda: solver(x0=x0, **limits)["x"].full().ravel()

@@ -51,3 +51,18 @@ cpdef enum Op:
     COPYSIGN
     # Three operands: the second where the first is not 0, else the third.
     WHERE
+
+
+# Instructions that only lowered programs hold; k is the instruction's constant.
+# Each rounds exactly as the operations that it stands for.
+cpdef enum Fused:
+    COPY = 64  # a
+    SHIFT  # a + k
+    SCALE  # k * a
+    REFLECT  # k - a
+    DIVIDE  # a / k
+    SCALE_ADD  # k * a + b
+    SCALE_SUB  # k * a - b
+    MUL_ADD  # a * b + c
+    SHIFT_SQUARE  # (a + k)^2
+    SHIFT_SQUARE_ADD  # (a + k)^2 + b

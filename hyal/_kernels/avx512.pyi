@@ -1,0 +1,1 @@
+from hyal._kernels.baseline import *  # noqa: F403

@@ -1,0 +1,17 @@
+# All the kernels, in the order of their dependence. Each instruction set compiles this once.
+
+include "simd.pxi"
+include "table.pxi"
+include "random.pxi"
+include "selection.pxi"
+include "program.pxi"
+include "merit.pxi"
+include "referee.pxi"
+include "population.pxi"
+include "evolve.pxi"
+include "pso.pxi"
+include "de.pxi"
+include "sga.pxi"
+include "cem.pxi"
+include "shade.pxi"
+include "cmaes.pxi"

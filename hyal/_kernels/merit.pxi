@@ -1,0 +1,51 @@
+# The Augmented Lagrangian as the value that a search minimizes.
+
+
+@cython.final
+cdef class Merit:
+    """weight f + sum over constraints c of multiplier max(c, a) + penalty / 2 max(c, b)^2.
+
+    The floors a and b make it each of the built-in forms; for an equality both are -inf.
+    A point with NaN or inf anywhere in its row is worth inf.
+    """
+
+    cdef double weight
+    cdef const double[::1] multipliers, penalties, linear_floors, square_floors
+    cdef Py_ssize_t outputs
+
+    def __init__(self, double weight, multipliers, penalties, linear_floors, square_floors):
+        self.weight, self.multipliers, self.penalties = weight, multipliers, penalties
+        self.linear_floors, self.square_floors = linear_floors, square_floors
+        self.outputs = 1 + len(multipliers)
+        require(len(penalties) == len(linear_floors) == len(square_floors) == self.outputs - 1, "terms")
+
+    cdef void score(self, const vec* rows, vec* out) noexcept nogil:
+        cdef vec total[VECS]
+        cdef vec c, multiplier, half_penalty, linear_floor, square_floor, zero = splat(0)
+        cdef Py_ssize_t i
+        cdef int v
+        for v in range(VECS):
+            total[v] = self.weight * rows[v]
+        for i in range(self.outputs - 1):
+            rows += VECS
+            multiplier, half_penalty = splat(self.multipliers[i]), splat(0.5 * self.penalties[i])
+            if self.square_floors[i] == -INFINITY and self.linear_floors[i] == -INFINITY:
+                for v in range(VECS):
+                    total[v] = vfma(vfma(half_penalty, rows[v], multiplier), rows[v], total[v])
+                continue
+            linear_floor, square_floor = splat(self.linear_floors[i]), splat(self.square_floors[i])
+            for v in range(VECS):
+                c = rows[v]  # the floors would hide NaN and -inf, so c * 0 carries them into the sum
+                total[v] = vfma(multiplier, vmax(c, linear_floor), vfma(c, zero, total[v]))
+                total[v] = vfma(half_penalty, square(vmax(c, square_floor)), total[v])
+        for v in range(VECS):
+            out[v] = where(less(vabs(total[v]), splat(INFINITY)), total[v], splat(INFINITY))
+
+    def __call__(self, const double[:, ::1] rows):
+        """The values of rows [f, h, g]."""
+        cdef Table table = Table(rows.shape[0], self.outputs), values = Table(rows.shape[0], 1)
+        cdef Py_ssize_t block
+        table.write(rows)
+        for block in range(table.blocks):
+            self.score(table.row(block, 0), values.row(block, 0))
+        return values.read(rows.shape[0])[:, 0]

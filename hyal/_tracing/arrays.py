@@ -4,30 +4,22 @@ NumPy itself does the indexing, reshaping and broadcasting, so views and mutatio
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-import hyal._tracing
 from hyal._kernels.operations import Op
-from hyal._tracing.formulas import FORMULAS
-from hyal._tracing.symbols import STORED, Symbol, add, as_number, as_truth, is_live, is_truth, unary, where
+from hyal._tracing.symbols import STORED, Symbol, as_integer, as_number, as_truth, is_truth, where
 from hyal._tracing.tape import CURRENT, Tape
 
 _MASK = "it selects elements by their values; write np.where(mask, a, b) instead"
 
 
 class SymbolArray(np.ndarray):
-    """An array of objects whose ufuncs and NumPy routines are recorded."""
+    """An array of objects whose ufuncs and NumPy routines are recorded, by way of `protocols`."""
 
     __array_priority__ = 100.0  # Above that of SciPy's sparse matrices, so that x @ A comes here.
-
-    # These two modules are built on this one, so they cannot be imported from here.
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return hyal._tracing.ufuncs.apply_ufunc(ufunc, method, inputs, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return hyal._tracing.routines.apply_routine(function, args, options)
 
     def __getitem__(self, key: Any) -> Any:
         if type(key) is not int and type(key) is not slice and (tape := live_tape(key)):
@@ -44,7 +36,7 @@ class SymbolArray(np.ndarray):
             value = objects(value).item()
         np.ndarray.__setitem__(self, key, value)
 
-    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:  # type: ignore[override]
+    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
         if live_tape(self) is None and np.dtype(dtype) != object:
             return keep_traceable(self.view(np.ndarray).astype(dtype, *args, **options))
         return cast(self, dtype)
@@ -142,31 +134,7 @@ def cast(value: Any, dtype: Any) -> Any:
     elif dtype.kind == "b":
         formula = as_truth
     elif dtype.kind == "i" and dtype.itemsize >= 4:
-        formula = _as_integer
+        formula = partial(as_integer, Op.TRUNC)
     else:
         raise TypeError(f"only float64 is traced, not {dtype}")
     return wrap(objects(elementwise(formula, value)))
-
-
-def _as_integer(a: Any) -> Any:
-    return as_number(a) if is_truth(a) else add(unary(Op.TRUNC, a), 0.0)
-
-
-def _define_array_method(name: str) -> None:
-    def method(self: Symbol, *args: Any, **options: Any) -> Any:
-        result = getattr(wrap(objects(self)) if is_live(self) else plain(self), name)(*args, **options)
-        return result[()] if isinstance(result, np.ndarray) and result.ndim == 0 else result
-
-    setattr(Symbol, name, method)
-
-
-# A NumPy scalar has the methods of an array.
-for _name in (
-    *("all", "any", "astype", "clip", "conj", "copy", "flatten", "item", "max", "mean", "min", "prod"),
-    *("ravel", "reshape", "round", "squeeze", "sum", "tolist"),
-):
-    _define_array_method(_name)
-# On an ordinary array of objects, such as np.array([x[0], x[1]]), np.sin calls each element's sin().
-for _name, _formula in FORMULAS.items():
-    if not hasattr(Symbol, _name):
-        setattr(Symbol, _name, lambda self, *others, formula=_formula: formula(self, *others))

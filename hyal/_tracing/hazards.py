@@ -14,10 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from hyal._tracing.user_code import is_users, line_of, names_in, nested
+from hyal._tracing.user_code import ITEMS_SEARCHED, is_users, line_of, names_in, nested
 
-# A long list or dictionary is data, and is not worth searching to its end.
-_ITEMS_SEARCHED = 32
 _MOST_OBJECTS = 10_000
 _INERT = (float, int, str, bytes, type(None), np.ndarray, np.generic, np.ufunc)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
@@ -77,7 +75,7 @@ class Hazards:
         elif isinstance(value, property):
             yield value.fget
         elif isinstance(value, list | tuple | dict):
-            yield from islice(value.values() if isinstance(value, dict) else value, _ITEMS_SEARCHED)
+            yield from islice(value.values() if isinstance(value, dict) else value, ITEMS_SEARCHED)
         elif isinstance(value, _GENERATORS):
             self._generators.append((value, _state(value), place))
         elif value is contextlib.suppress:

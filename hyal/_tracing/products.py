@@ -25,7 +25,7 @@ def matmul(a: Any, b: Any) -> Any:
         return product.T if isinstance(product, np.ndarray) else product
     columns = b.T.tolist() if b.ndim == 2 else [b.tolist()]
     if tape := CURRENT.get():
-        entries = a.nnz if is_sparse(a) else np.count_nonzero(a) if _is_floats(a) else a.size
+        entries = a.nnz if is_sparse(a) else int(np.count_nonzero(a)) if _is_floats(a) else a.size
         tape.expect(2 * entries * len(columns))
     sums = [_inner(row, column) for row in _rows(a) for column in columns]
     product = np.fromiter(sums, object, len(sums)).reshape(a.shape[:-1] + b.shape[1:])
@@ -33,7 +33,7 @@ def matmul(a: Any, b: Any) -> Any:
 
 
 def is_sparse(value: Any) -> bool:
-    return hasattr(value, "tocsr")
+    return hasattr(type(value), "tocsr")
 
 
 def _is_floats(value: Any) -> bool:
@@ -43,7 +43,7 @@ def _is_floats(value: Any) -> bool:
 def _rows(a: Any) -> Iterable[list[tuple[int, Any]]]:
     """Each row's (column, entry) pairs, but for zeros."""
     if is_sparse(a):
-        a = a.reshape((-1, a.shape[-1])).tocsr()
+        a = a.tocsr().reshape((-1, a.shape[-1])).tocsr()
         for start, end in zip(a.indptr[:-1], a.indptr[1:], strict=True):
             yield list(zip(a.indices[start:end].tolist(), a.data[start:end].tolist(), strict=True))
     elif _is_floats(a):

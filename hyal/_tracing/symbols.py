@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-import hyal._tracing
 from hyal._kernels.operations import Op
 from hyal._tracing.tape import MEANINGS, Tape
 
@@ -21,11 +20,14 @@ _NEG, _SQUARE, _SQRT, _ADD, _SUB, _MUL, _DIV, _POW = map(
     int, (Op.NEG, Op.SQUARE, Op.SQRT, Op.ADD, Op.SUB, Op.MUL, Op.DIV, Op.POW)
 )
 _LARGEST_MULTIPLIED_POWER = 12
-REALS = (float, int, np.floating, np.integer, np.bool_)
+_REALS: tuple[Any, ...] = (float, int, np.floating, np.integer, np.bool_)
 
 
 class Symbol:
-    """A node of a tape. It is live until the tape closes, and from then on acts as a number."""
+    """A node of a tape. It is live until the tape closes, and from then on acts as a number.
+
+    Its operators are defined at the end of this module, and its dealings with NumPy in `protocols`.
+    """
 
     __slots__ = ("node", "tape")
     shape, ndim, size, dtype, imag = (), 0, 1, np.dtype(object), 0.0
@@ -35,20 +37,13 @@ class Symbol:
         self.tape = tape
         self.node = node
 
-    # Arrays are built on symbols, so their modules cannot be imported from here.
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return hyal._tracing.ufuncs.apply_ufunc(ufunc, method, inputs, options)
-
-    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
-        return hyal._tracing.routines.apply_routine(function, args, options)
-
     def __neg__(self) -> Any:
         return negative(self)
 
     def __round__(self, digits: int | None = None) -> Any:
         if self.tape.closed:
             return round(settle(self), digits)
-        return _as_integer(Op.RINT, self) if digits is None else np.round(self, digits)  # type: ignore[call-overload]
+        return as_integer(Op.RINT, self) if digits is None else np.round(self, digits)  # type: ignore[call-overload]
 
     def __deepcopy__(self, memo: object = None) -> "Symbol":
         return self
@@ -60,6 +55,9 @@ class Condition(Symbol):
     """A symbol for a truth value, whose node is 0.0 or 1.0."""
 
     __slots__ = ()
+
+
+_TRUTHS = frozenset((Condition, bool, np.bool_))
 
 
 def is_live(value: object) -> bool:
@@ -81,9 +79,9 @@ def node_of(tape: Tape, value: Any) -> int:
             reason = "it mixes the variables of two solves, one inside the other"
             value.tape.refuse(reason)
             raise tape.refuse(reason)
-    elif not isinstance(value, REALS):
+    elif not isinstance(value, _REALS):
         raise tape.refuse(f"it has a value of type {type(value).__name__} where a real number is needed")
-    return tape.constant(float(value))  # type: ignore[arg-type]
+    return tape.constant(float(value))
 
 
 def unary(op: int, a: Any) -> Any:
@@ -111,7 +109,7 @@ def where(condition: Any, a: Any, b: Any) -> Any:
 
 
 def is_truth(a: Any) -> bool:
-    return isinstance(a, Condition | bool | np.bool_)
+    return type(a) in _TRUTHS
 
 
 def as_truth(a: Any) -> Any:
@@ -132,16 +130,27 @@ def add(a: Any, b: Any) -> Any:
     # The integer 0 is how sum() starts. Dropping it changes only the sign of a zero total.
     if type(a) is int and a == 0 and type(b) is Symbol:
         return settle(b)
-    if type(a) is not Symbol and type(b) is not Symbol and is_truth(a) and is_truth(b):
-        for term in filter(is_live, (a, b)):
-            raise term.tape.refuse("it adds two comparisons; write a | b, or 1.0 * a + b to count them")
+    if type(a) is not Symbol and type(b) is not Symbol:
+        _refuse_two_truths(a, b)
     return binary(_ADD, a, b)
 
 
 def subtract(a: Any, b: Any) -> Any:
-    if isinstance(b, float | int) and b == 0 and math.copysign(1.0, b) > 0:
-        return settle(as_number(a))
+    if type(b) is not Symbol:
+        if type(a) is not Symbol:
+            _refuse_two_truths(a, b)
+        if isinstance(b, _REALS) and b == 0 and math.copysign(1.0, b) > 0:
+            return settle(as_number(a))
     return binary(_SUB, a, b)
+
+
+def _refuse_two_truths(a: Any, b: Any) -> None:
+    """True + True is True in NumPy but 2 in Python or among floats, and a symbol cannot tell which."""
+    if is_truth(a) and is_truth(b):
+        for term in filter(is_live, (a, b)):
+            raise term.tape.refuse(
+                "it adds or subtracts two comparisons; write a | b, or 1.0 * a + b instead"
+            )
 
 
 def multiply(a: Any, b: Any) -> Any:
@@ -152,20 +161,20 @@ def multiply(a: Any, b: Any) -> Any:
     if type(b) is Symbol:
         if a.node == b.node and a.tape is b.tape:
             return unary(_SQUARE, a)
-    elif isinstance(b, REALS) and abs(b) == 1:
+    elif isinstance(b, _REALS) and abs(b) == 1:
         return settle(as_number(a)) if b > 0 else negative(a)
     return binary(_MUL, a, b)
 
 
 def divide(a: Any, b: Any) -> Any:
     # The reciprocal of a power of two is exact, and multiplying is quicker.
-    if isinstance(b, float | int) and 1e-300 < abs(b) < 1e300 and abs(math.frexp(b)[0]) == 0.5:
+    if isinstance(b, (float, int)) and 1e-300 < abs(b) < 1e300 and abs(math.frexp(b)[0]) == 0.5:
         return multiply(a, 1.0 / b)
     return binary(_DIV, a, b)
 
 
 def power(a: Any, b: Any) -> Any:
-    if isinstance(b, REALS) and is_live(a):
+    if isinstance(b, _REALS) and is_live(a):
         if b == 2:
             return unary(_SQUARE, a)
         if b == 0.5:  # As NumPy does for arrays; pow differs at -0.0 and -inf.
@@ -184,12 +193,12 @@ def _multiplied(a: Symbol, exponent: int) -> Any:
 
 
 def _real(a: Any) -> np.float64:
-    if not isinstance(a, (*REALS, Symbol)):
+    if not isinstance(a, _REALS) and not isinstance(a, Symbol):
         raise TypeError(f"a value of type {type(a).__name__} is not a real number")
-    return np.float64(float(a))  # type: ignore[arg-type]
+    return np.float64(float(a))
 
 
-def _as_integer(op: Op, a: Symbol) -> Any:
+def as_integer(op: Op, a: Any) -> Any:
     """Python's integers have no -0, which adding 0.0 removes."""
     return add(unary(op, a), 0.0)
 
@@ -226,7 +235,7 @@ def _define_conversion(name: str, convert: Callable[..., Any], reason: str) -> N
 
 def _define_rounding(name: str, op: Op) -> None:
     def method(self: Symbol) -> Any:
-        return getattr(math, name)(settle(self)) if self.tape.closed else _as_integer(op, self)
+        return getattr(math, name)(settle(self)) if self.tape.closed else as_integer(op, self)
 
     setattr(Symbol, f"__{name}__", method)
 

@@ -10,6 +10,7 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._model.functions import Functions, Layout, Piece
+from hyal._tracing import protocols  # noqa: F401 (it completes Symbol and SymbolArray)
 from hyal._tracing.arrays import SymbolArray
 from hyal._tracing.graph import Graph, extract
 from hyal._tracing.hazards import Hazards
@@ -58,7 +59,7 @@ def _record(tape: Tape, piece: Piece, x: SymbolArray) -> list[int]:
     assert function is not None
     hazards = Hazards(function)
     outputs = _call(tape, function, x)
-    if tape.refusal and not tape.full and (copy := rebind(function)) is not function:
+    if tape.refusal and not tape.full and (copy := rebind(function)) is not None:
         function, tape.refusal = copy, None
         outputs = _call(tape, function, x)
     # Equal expressions share a node, so a second call gives the same nodes unless a constant has changed.

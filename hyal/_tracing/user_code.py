@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from functools import cache, lru_cache
 from types import CodeType, FrameType
 
+# A long list or dictionary that a function names is data, and is not searched to its end for helpers.
+ITEMS_SEARCHED = 32
 _TRACING = os.path.dirname(__file__) + os.sep
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _PROBLEMS = _PACKAGE + "_problems" + os.sep

@@ -20,7 +20,7 @@ def disagreement(real: Floats, traced: Floats, noise: Floats | None = None) -> s
     real, traced = np.atleast_2d(real, traced)
     if real.shape != traced.shape:
         return f"the functions give {real.shape[1]} values, but their trace gives {traced.shape[1]}"
-    usable = np.isfinite(real).all(axis=1)
+    usable = np.asarray(np.isfinite(real).all(axis=1))
     differs = usable != np.isfinite(traced).all(axis=1)
     if differs.any():
         if usable[differs.argmax()]:

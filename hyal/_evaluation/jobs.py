@@ -1,9 +1,7 @@
 """What is sent to a worker, what it does there, and what it sends back."""
 
 import functools
-import os
 import pickle
-import threading
 import traceback
 import uuid
 from contextlib import suppress
@@ -63,6 +61,11 @@ class Job:
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (None, self.packed())
 
+    def prepare(self) -> None:
+        """Load the functions ahead of the first task, which reports any failure."""
+        with suppress(InputError):
+            _unpack_caller(*self.packed())
+
     def packed(self) -> tuple[str, bytes]:
         """A key of its own, and the pickled functions."""
         if self._packed is None:
@@ -74,30 +77,6 @@ class Job:
                     'connections inside them, or use threads with joblib.parallel_config(backend="threading")'
                 ) from error
         return self._packed
-
-
-_adopted: Job
-
-
-def adopt(job: Job, lifeline: Any) -> None:
-    """Make this process a worker for `job` alone. It ends when the far end of `lifeline` closes."""
-    global _adopted
-    _adopted = job
-    threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True).start()
-    with suppress(InputError):  # the first task reports it
-        _unpack_caller(*job.packed())
-
-
-def run_adopted(points: Floats) -> Report:
-    """Run the job that this process adopted."""
-    return _adopted(points)
-
-
-def _end_with_parent(lifeline: Any) -> None:
-    # A pool's workers would otherwise wait for ever on a parent that was killed.
-    with suppress(EOFError, OSError):
-        lifeline.recv_bytes()
-    os._exit(1)
 
 
 @functools.lru_cache(maxsize=4)

@@ -2,8 +2,6 @@
 
 import functools
 import math
-import multiprocessing
-import os
 import queue
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -15,7 +13,8 @@ from typing import Any
 from hyal._arrays import Floats
 from hyal._errors import HyalError, InputError
 from hyal._evaluation.calls import Caller, Outcome, note_point
-from hyal._evaluation.jobs import SLICE_SECONDS, Job, Report, adopt, run_adopted
+from hyal._evaluation.jobs import SLICE_SECONDS, Job, Report
+from hyal._evaluation.processes import Processes
 from hyal._registry.settings import as_count
 
 MAX_WORKERS = 10_000
@@ -55,8 +54,7 @@ class Pool:
         while True:
             while waiting and len(running) < self._size and failure is None and perf_counter() <= deadline:
                 indices = [waiting.popleft() for _ in range(self._share(len(waiting), len(points)))]
-                with _watching_for_deaths():
-                    future = self._submit(points[indices])
+                future = self._submit(points[indices])
                 running[future] = indices
                 future.add_done_callback(finished.put)
             if not running:
@@ -66,8 +64,11 @@ class Pool:
             except queue.Empty:
                 continue
             indices = running.pop(future)
-            with _watching_for_deaths(points, indices, *running.values()):
-                report = future.result()
+            try:
+                with _watching_for_deaths(points[indices]):
+                    report = future.result()
+            except HyalError as death:
+                report = Report([], death, 0.0)
             for index, outcome in zip(indices, report.outcomes, strict=False):
                 deliver(index, outcome)
             waiting.extendleft(reversed(indices[len(report.outcomes) :]))
@@ -123,8 +124,8 @@ def open_pool(
 ) -> Pool | MappedPool | None:
     """Start the workers of joblib's active backend; `stack` stops them. None means: work in this process.
 
-    joblib.Parallel looks for results every 10 ms and shares one process pool among all threads, so
-    the backends that have an executor are driven through one that belongs to this run.
+    joblib.Parallel looks for results only every 10 ms, shares one process pool among all threads, and is
+    not told when a Dask worker dies. So it serves only the backends that cannot be driven directly.
     """
     job = Job(caller)
     if callable(workers):
@@ -145,7 +146,7 @@ def open_pool(
     elif size > MAX_PROCESSES and kinds & {"LokyBackend", "MultiprocessingBackend"}:
         raise InputError(f"workers must be at most {MAX_PROCESSES} on one machine, not {size}")
     elif "LokyBackend" in kinds:
-        submit = _start_processes(backend, size, job, stack)
+        submit = stack.enter_context(Processes(job, size, backend)).submit
     elif "ThreadingBackend" in kinds:
         threads = ThreadPoolExecutor(size)
         stack.callback(threads.shutdown, wait=False)
@@ -155,29 +156,6 @@ def open_pool(
         parallel = stack.enter_context(joblib.Parallel(workers, return_as=return_as))
         return MappedPool(lambda function, points: parallel(map(joblib.delayed(function), points)), job)
     return Pool(submit, size, vectorized=caller.vectorized, journaled=journaled)
-
-
-def _start_processes(backend: Any, size: int, job: Job, stack: ExitStack) -> Submit:
-    from joblib import cpu_count
-    from joblib.externals.loky import ProcessPoolExecutor
-
-    job.packed()
-    # As joblib does: the workers' own thread pools share the cores.
-    limit, share = backend.inner_max_num_threads, max(cpu_count() // size, 1)
-    threads = {name: str(limit or os.environ.get(name, share)) for name in backend.MAX_NUM_THREADS_VARS}
-    lifeline, _ = (stack.enter_context(end) for end in multiprocessing.Pipe(duplex=False))
-    executor = ProcessPoolExecutor(size, initializer=adopt, initargs=(job, lifeline), env=threads)
-    stack.push(lambda kind, error, trace: executor.shutdown(kill_workers=bool(running)))
-    running: set[Future[Report]] = set()
-    executor.submit(int)  # starts every worker now
-
-    def submit(points: Floats) -> Future[Report]:
-        future = executor.submit(run_adopted, points)
-        running.add(future)
-        future.add_done_callback(running.discard)
-        return future
-
-    return submit
 
 
 def _join_cluster(backend: Any, job: Job, stack: ExitStack) -> Submit:
@@ -191,7 +169,7 @@ def _join_cluster(backend: Any, job: Job, stack: ExitStack) -> Submit:
 
 
 @contextmanager
-def _watching_for_deaths(points: Floats | None = None, *tasks: list[int]) -> Iterator[None]:
+def _watching_for_deaths(points: Floats | None = None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
@@ -202,5 +180,5 @@ def _watching_for_deaths(points: Floats | None = None, *tasks: list[int]) -> Ite
             "memory can do that. A journal holds every finished evaluation, so the same call resumes from it"
         )
         if points is not None:
-            note_point(death, "the workers", points[[index for task in tasks for index in task]].T)
+            note_point(death, "that worker", points.T)
         raise death from error

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 import hyal
+from hyal._evaluation import processes
 from hyal._evaluation.black_box import UNUSABLE, BlackBox
 
 BOX = [(-5, 5)] * 2
@@ -59,22 +60,27 @@ def test_workers_give_what_one_process_gives(backend, vectorized):
 
 def test_maps_give_what_one_process_gives():
     expected = evaluate(patchy())
-    with ThreadPoolExecutor(3) as threads, multiprocessing.get_context("spawn").Pool(1) as processes:
-        for mapper in (map, threads.map, processes.map, processes.imap):
+    with ThreadPoolExecutor(3) as threads, multiprocessing.get_context("spawn").Pool(1) as pool:
+        for mapper in (map, threads.map, pool.map, pool.imap):
             assert evaluate(patchy(), workers=mapper) == expected
 
 
-def test_workers_run_at_once_elsewhere_and_without_scipy(tmp_path):
+@pytest.mark.parametrize("forks", sorted({False, processes.FORKS}))
+def test_workers_run_at_once_elsewhere_and_without_scipy(tmp_path, monkeypatch, forks):
+    monkeypatch.setattr(processes, "FORKS", forks)
+
     def meet(x):
         (tmp_path / str(os.getpid())).touch()
         limit = time.monotonic() + 30
         while len(list(tmp_path.iterdir())) < 2 and time.monotonic() < limit:
             time.sleep(0.01)
-        return os.getpid(), "scipy" in sys.modules, None
+        return os.getpid(), "scipy" in sys.modules, np.random.random()
 
     rows, _, _ = evaluate(hyal.Problem.from_simulation(meet, BOX), POINTS[:2], workers=2)
-    assert len({pid for pid, _ in rows} - {os.getpid()}) == 2
-    assert not any(scipy for _, scipy in rows)
+    pids, scipy, noise = zip(*rows, strict=True)
+    assert len({*pids, os.getpid()}) == 3
+    assert scipy == (0, 0)
+    assert noise[0] != noise[1]
 
 
 def test_exceptions_come_back_as_themselves():

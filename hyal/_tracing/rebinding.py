@@ -4,6 +4,7 @@ The helpers, lists, dictionaries and objects that it names are copied with it. S
 too, and an array of objects that it caches is thrown away with the copy, never met by a real call.
 """
 
+import builtins
 import contextlib
 from collections.abc import Callable
 from functools import partial
@@ -69,8 +70,13 @@ class _Copier:
         code, original = function.__code__, function.__globals__
         names, scope = set(), original
         if is_users(code.co_filename):
-            names = names_in(code) & original.keys()
-            scope = self._globals.get(id(original)) or self._globals.setdefault(id(original), original.copy())
+            names = names_in(code)
+            self.differs |= "numpy" in names  # It imports NumPy itself.
+            names &= original.keys()
+            if id(original) not in self._globals:
+                own_builtins = vars(builtins) | {"__import__": _import}
+                self._globals[id(original)] = original | {"__builtins__": own_builtins}
+            scope = self._globals[id(original)]
         closure = function.__closure__ or ()
         unfilled = [cell for cell in closure if id(cell) not in self._copies]
         for cell in unfilled:
@@ -96,10 +102,14 @@ class _Copier:
             if not name.startswith("__")
         }
         for name, method in methods.items():
-            if type(method) is FunctionType:
-                vars(twin)[name] = MethodType(self.copy(method), twin)
+            if type(method) in (FunctionType, staticmethod, classmethod):
+                vars(twin)[name] = self.copy(method.__get__(instance))
         vars(twin).update({name: self.copy(value) for name, value in vars(instance).items()})
         return twin
+
+
+def _import(*args: Any, **options: Any) -> Any:
+    return stand_in(__import__(*args, **options))
 
 
 def _is_plain_class(kind: type) -> bool:

@@ -55,6 +55,8 @@ def _record(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict
         return matmul(*inputs)
     if name == "divmod" and method == "__call__":
         return elementwise(FORMULAS["floor_divide"], *inputs), elementwise(FORMULAS["remainder"], *inputs)
+    if name.endswith("(vectorized)") and method == "__call__":  # np.vectorize's loop over a Python function.
+        return wrap(ufunc(*map(objects, inputs)))
     if name not in FORMULAS:
         raise TypeError("the kernels have no such operation")
     formula = FORMULAS[name]

@@ -1,7 +1,7 @@
 """Which code is the user's, and where in it something happened."""
 
+import importlib.util
 import os
-import sysconfig
 from collections.abc import Iterable
 from functools import cache, lru_cache
 from types import CodeType, FrameType
@@ -19,12 +19,14 @@ def is_users(filename: str) -> bool:
     if filename.startswith(_PACKAGE):
         return filename.startswith(_PROBLEMS)
     installed = "site-packages" in filename or "dist-packages" in filename
-    return not (installed or filename.startswith(("<frozen", _standard_library())))
+    return not (installed or filename.startswith(_libraries()))
 
 
 @cache
-def _standard_library() -> str:
-    return os.path.dirname(sysconfig.__file__).removesuffix(os.sep + "sysconfig") + os.sep
+def _libraries() -> tuple[str, ...]:
+    """Where Python's library, NumPy and SciPy are. The last two need not be among the site's packages."""
+    specs = map(importlib.util.find_spec, ("linecache", "numpy", "scipy"))
+    return "<frozen", *(os.path.dirname(spec.origin) + os.sep for spec in specs if spec and spec.origin)
 
 
 def place(frames: Iterable[tuple[FrameType, int]]) -> str:

@@ -78,7 +78,7 @@ np.floor(x), np.ceil(x), np.rint(x), np.trunc(x), np.fix(x), np.round(x), x.roun
 round(x[0]), round(x[1], 2), math.floor(x[2]), math.ceil(x[3]), math.trunc(x[0]), np.round(x[0])
 x.astype(float), x.astype(int), (x > 0).astype(float), (x > 0).astype(int), x.astype(bool), x[0].astype(int)
 np.heaviside(x, 0.5), np.logaddexp(x, 1), np.logaddexp2(x, C), np.hypot(x[0], x[1])
-np.sinc(x), np.sinc(x[0])
+np.sinc(x), np.sinc(x[0]), np.vectorize(lambda v: v * np.sin(v))(x)
 np.deg2rad(x), np.radians(x[0]), np.rad2deg(x), np.degrees(x), np.arctan2(x, C), np.copysign(2, x)
 np.sin(x), np.cos(x), np.tan(x), np.arcsin(x / 3), np.arccos(x / 3), np.arctan(x)
 np.fmod(x, 0.7), np.fabs(x)
@@ -213,7 +213,17 @@ class Model:
         return g, self.parts["first"](x)
 
     def __call__(self, x):
-        return self.constraints(2 * x)
+        return self.constraints(self.doubled(x))
+
+    @staticmethod
+    def doubled(x):
+        return 2 * np.asarray(x, dtype=float)
+
+
+def imports_numpy_itself(x):
+    import numpy
+
+    return numpy.array(x, dtype=float)
 
 
 def recursive(x, depth=2):
@@ -245,6 +255,7 @@ FUNCTIONS = {
     "partial": functools.partial(with_arguments, 2.0, shift=3),
     "method": Model().constraints,
     "recursive": recursive,
+    "local import": imports_numpy_itself,
     "helper in a module": lambda x: HELPERS.fill(x),
     "callable object": Model(),
     "a NumPy function itself": np.linalg.norm,

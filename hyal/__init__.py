@@ -25,8 +25,10 @@ _LAZY = {
     "SHADE": "_inner.adaptive",
     "CMAES": "_inner.adaptive",
 }
+_SUBMODULES = ("plot", "study")
 
 if TYPE_CHECKING:
+    from hyal import plot, study
     from hyal._api.check import check
     from hyal._api.minimize import minimize
     from hyal._api.show_config import show_config
@@ -54,13 +56,17 @@ __all__ = [
     "check",
     "make",
     "minimize",
+    "plot",
     "register",
     "show_config",
     "solve",
+    "study",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBMODULES:
+        return importlib.import_module(f"hyal.{name}")
     if name not in _LAZY:
         raise AttributeError(f"module 'hyal' has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"hyal.{_LAZY[name]}"), name)

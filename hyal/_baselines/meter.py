@@ -80,7 +80,8 @@ class Meter:
         self._best: tuple[Floats, Floats] | None = None
         self._rank = (math.inf, math.inf)
         self._progress: list[tuple[int, float, float, float]] = []
-        self._answer: tuple[Floats, Floats, Floats] | None = None
+        self._answer: tuple[Floats, Floats] | None = None
+        self._multipliers: Floats | None = None
 
     @property
     def count(self) -> int:
@@ -116,12 +117,12 @@ class Meter:
     def answer(self, x: Floats, multipliers: Floats) -> None:
         """Return this point rather than the best one seen."""
         if (row := self.row(x)) is not None:
-            self._answer = self.project(x), row, multipliers
+            self._answer, self._multipliers = (self.project(x), row), multipliers
 
     def outcome(self, reason: str) -> Outcome:
         """What the run returns."""
         nothing = np.full(self.lower.size, np.nan), np.array([np.nan])
-        x, row, multipliers = self._answer or (*(self._best or nothing), None)
+        x, row = self._answer or self._best or nothing
         evaluations, seconds, fun, violation = np.array(self._progress).reshape(-1, 4).T
         return Outcome(
             x=x,
@@ -129,7 +130,7 @@ class Meter:
             eq=row[1 : 1 + self.n_eq],
             ineq=row[1 + self.n_eq :],
             maxcv=float(self._violations(row).max(initial=0.0)) if self._best else math.nan,
-            multipliers=multipliers,
+            multipliers=self._multipliers,
             nfev=self.count,
             seconds=perf_counter() - self._began,
             reason=reason,

@@ -125,7 +125,8 @@ def test_casadi_expressions_agree_with_numpy_on_every_operation():
 
     from hyal._baselines.symbolic import symbolic
 
-    unary = "negative abs square floor ceil rint trunc sign sin cos exp tan arctan sinh cosh tanh arcsinh expm1 cbrt"
+    unary = "negative abs square floor ceil rint trunc sign"
+    unary += " sin cos exp tan arctan sinh cosh tanh arcsinh expm1 cbrt"
     positive = "sqrt log log1p log2 log10 arcsin arccos arctanh"
     binary = "add subtract multiply divide minimum maximum arctan2 hypot fmod copysign"
 

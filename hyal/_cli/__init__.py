@@ -1,0 +1,5 @@
+"""The command `hyal`."""
+
+from hyal._cli.entry import main
+
+__all__ = ["main"]

@@ -1,0 +1,7 @@
+"""Exit codes."""
+
+SUCCESS = 0
+NO_SOLUTION = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+BROKEN_PIPE = 141

@@ -1,0 +1,132 @@
+"""One solver on one problem from one start, and the record that it leaves."""
+
+import copy
+import math
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from hyal import _baselines
+from hyal._api.solve import solve
+from hyal._arrays import Floats
+from hyal._model.problem import Problem
+from hyal._study.hits import Hit
+from hyal._study.plan import PlannedProblem, PlannedSolver
+from hyal._study.sources import explain
+from hyal._study.starts import run_seed, start
+
+KEPT_ROWS = 64
+COLUMNS = ("progress", "evaluations", "seconds", "fun", "violation")
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A run still to do."""
+
+    problem: PlannedProblem
+    solver: PlannedSolver
+    run: int
+
+    def record(self, error: str | None) -> dict[str, Any]:
+        """What every record holds, a failed run's too."""
+        return {
+            "problem": self.problem.name,
+            "solver": self.solver.name,
+            "run": self.run,
+            "seed": run_seed(self.problem.protocol.seed, self.run),
+            "max_time": self.problem.protocol.max_time,
+            "error": error,
+        }
+
+
+def perform(task: Task, threads: int | None) -> dict[str, Any]:
+    """The run's record. Whatever the problem or the solver raises is recorded, not raised."""
+    try:
+        return task.record(None) | _measure(task, threads)
+    except (Exception, SystemExit) as error:
+        return task.record(explain(error))
+
+
+def _measure(task: Task, threads: int | None) -> dict[str, Any]:
+    protocol, hit = task.problem.protocol, task.problem.hit
+    problem = copy.copy(task.problem.make())
+    optimum = None if problem.optimum is None else problem.optimum.fun
+    problem.optimum = problem.name = None
+    x0 = start(problem, protocol.starts, protocol.seed, task.run)
+    keywords = task.solver.keywords() | {
+        "x0": x0,
+        "seed": run_seed(protocol.seed, task.run),
+        "max_evals": protocol.budget(x0.size),
+        "max_time": protocol.max_time,
+    }
+    if protocol.stop_at_optimum and optimum is not None:
+        keywords["target"] = hit.target(optimum, problem.maximize)
+    if task.solver.baseline is None:
+        point, fields, history = _with_hyal(problem, hit, keywords | {"threads": threads})
+    else:
+        point, fields, history = _with_baseline(task.solver.baseline, problem, hit, keywords)
+    amounts = np.concatenate([np.abs(point.eq), np.maximum(point.ineq, 0.0)]).tolist()
+    violation = math.hypot(*amounts) if hit.norm == 2 else point.maxcv
+    if not math.isfinite(point.fun):
+        violation = math.nan
+    history = np.vstack([history, [1.0, point.nfev, fields["seconds"], point.fun, violation]])
+    history = history[_kept(history, hit, optimum, problem.maximize)]
+    return {
+        "start": x0,
+        "x": point.x,
+        "fun": point.fun,
+        "violation": violation,
+        "evaluations": point.nfev,
+        **fields,
+        "history": dict(zip(COLUMNS, history.T, strict=True)),
+    }
+
+
+def _with_hyal(problem: Problem, hit: Hit, keywords: dict[str, Any]) -> tuple[Any, dict[str, Any], Floats]:
+    if hit.violation < keywords["config"].feasibility_tol:
+        keywords.setdefault("feasibility_tol", hit.violation)
+    began = perf_counter()
+    result = solve(problem, **keywords)
+    fields = {
+        "seconds": perf_counter() - began,
+        "status": result.status.name.lower(),
+        "multipliers": np.concatenate([result.eq_multipliers, result.ineq_multipliers]),
+    }
+    rows = result.history
+    progress = np.arange(len(rows)) / max(1, len(rows))
+    return (
+        result,
+        fields,
+        np.column_stack([progress, rows.evaluations, rows.seconds, rows.fun, rows.violation]),
+    )
+
+
+def _with_baseline(
+    name: str, problem: Problem, hit: Hit, keywords: dict[str, Any]
+) -> tuple[Any, dict[str, Any], Floats]:
+    keywords.setdefault("feasibility_tol", hit.violation)
+    outcome = _baselines.run(name, problem, norm=hit.norm, **keywords)
+    fields = {"seconds": outcome.seconds, "status": outcome.reason, "multipliers": outcome.multipliers}
+    rows = outcome.progress
+    progress = (rows.evaluations - 1) / max(1, outcome.nfev)
+    return (
+        outcome,
+        fields,
+        np.column_stack([progress, rows.evaluations, rows.seconds, rows.fun, rows.violation]),
+    )
+
+
+def _kept(history: Floats, hit: Hit, optimum: float | None, maximize: bool) -> np.ndarray:
+    """The rows to store: some spread over the run, and every one that may turn out to be the first hit."""
+    progress, _, _, fun, violation = history.T
+    spread = np.searchsorted(progress, np.linspace(0, 1, KEPT_ROWS), side="right") - 1
+    if optimum is not None:
+        candidates = np.flatnonzero(hit.met(fun, violation, optimum, maximize))[:1]
+    else:
+        # The value to reach comes from all the runs, and is no worse than this one's last, if feasible.
+        cost = np.where(violation <= hit.violation, -fun if maximize else fun, np.inf)
+        improved = cost < np.concatenate([[np.inf], np.minimum.accumulate(cost)[:-1]])
+        candidates = np.flatnonzero(improved & (cost <= cost[-1] + hit.f * hit.unit(cost[-1])))
+    return np.union1d(spread.clip(0), candidates)

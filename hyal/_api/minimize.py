@@ -18,7 +18,7 @@ from hyal._model.result import Result
 from hyal._registry.config import Config, resolve
 from hyal._registry.settings import as_count, as_flag, as_number
 
-_OF_PROBLEM = ("integrality", "vectorized", "compile", "on_error", "name")
+_OF_PROBLEM = ("integrality", "vectorized", "on_error", "name")
 _OF_SOLVE = tuple(name for name in inspect.signature(solve).parameters if name != "problem")
 _SPELLINGS = {"rng": "seed", "maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "ftol": "tol"}
 # These cannot change what a user gets.
@@ -70,9 +70,10 @@ def minimize(
             "the second argument is x0, but this looks like bounds: write minimize(fun, bounds=...); "
             "if these are starting points, add bounds=[(None, None)] * 2"
         )
-    of_problem = {"compile": compile} | {name: settings.pop(name) for name in _OF_PROBLEM if name in settings}
+    compile = settings.pop("compile", compile)
+    of_problem = {name: settings.pop(name) for name in _OF_PROBLEM if name in settings}
     objective, gradient = read_objective(fun, args, jac, bool(of_problem.get("vectorized")))
-    problem = Problem(objective, bounds, x0=x0, jac=gradient, **of_problem)
+    problem = Problem(objective, bounds, x0=x0, jac=gradient, compile=compile, **of_problem)
     problem._functions = Functions(
         (*problem._functions.pieces, *read_constraints(constraints, problem.lower.size))
     )
@@ -88,7 +89,7 @@ def _read_keywords(keywords: dict[str, Any], options: Any) -> dict[str, Any]:
     """The keywords of `Problem` and `solve`, from those and SciPy's spellings."""
     if not isinstance(options, Mapping | None):
         raise InputError(f"options must be a dict, not {options!r}")
-    known = {*_OF_PROBLEM, *_OF_SOLVE, *_SPELLINGS, *_IGNORED, "maxiter", "tol", "polish"} - {
+    known = {*_OF_PROBLEM, *_OF_SOLVE, *_SPELLINGS, *_IGNORED, "maxiter", "tol", "polish", "compile"} - {
         "x0",
         "callback",
     }

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Sequence
 from contextlib import ExitStack
-from itertools import chain
+from itertools import chain, islice
 from time import perf_counter
 from typing import Any, Final, Self
 
@@ -41,7 +41,6 @@ class BlackBox:
         self._caller = Caller(self._functions, vectorized=problem.vectorized, skip=self._skip)
         self._layout: Layout | None = None
         self._widths: list[int] = []  # of each piece's output, in bytes
-        self._in_order = False  # whether the outputs are the row already
         self._workers = read_workers(workers)
         self._pool: Pool | MappedPool | None = None
         self._journal = None if journal is None else Journal(journal, problem, seed)
@@ -74,8 +73,9 @@ class BlackBox:
     def layout(self, layout: Layout) -> None:
         self._layout = layout
         self._widths = [8 * size for size in layout.sizes]
-        indices = np.arange(1.0, 1 + sum(layout.sizes))
-        self._in_order = np.array_equal(layout.apply(indices), indices) and not layout.offset.any()
+        self._size = sum(layout.sizes)
+        self._moved = not np.array_equal(layout.source, np.arange(self._size))
+        self._shifted, self._negated = bool(layout.offset.any()), bool((layout.sign < 0).any())
 
     def evaluate(self, points: Floats, rows: list[Any], deadline: float = math.inf) -> None:
         """Set `rows[i]` to the row of `points[i]`, or to UNUSABLE.
@@ -92,7 +92,7 @@ class BlackBox:
             self._evaluate_together(points, rows, deadline)
             return
         outcomes: list[Outcome] = []
-        call = self._caller.point
+        call = self._caller.call
         try:
             for i in range(len(points)):
                 if perf_counter() > deadline:
@@ -192,33 +192,30 @@ class BlackBox:
     def _fill(self, rows: list[Any], outcomes: list[Outcome]) -> None:
         """Set the first rows, all at once if every outcome has the usual sizes."""
         count = len(outcomes)
-        parts: list[Any] = [*chain.from_iterable(outcomes)]
+        parts: Any = outcomes[0] if count == 1 else [*chain.from_iterable(outcomes)]
         # The characters of a skipped exception's text have length 1, which is no piece's width.
-        if parts and [*map(len, parts)] == self._widths * count:
-            self._fill_table(
-                rows, np.ndarray((count, sum(self._widths) // 8), float, bytearray().join(parts))
-            )
-        else:
+        if not parts or [*map(len, parts)] != self._widths * count:
             for i, outcome in enumerate(outcomes):
                 self._finish(rows, i, outcome)
+        elif count > 1:
+            self._fill_table(rows, np.ndarray((count, self._size), float, bytearray().join(parts)))
+        else:  # NumPy takes twice as long over a table of one row
+            outputs = np.frombuffer(bytearray().join(parts))
+            rows[0] = UNUSABLE if 0 in np.isfinite(outputs).tobytes() else self._arrange(outputs)
+            self.count += 1
 
     def _fill_table(self, rows: list[Any], outputs: Floats, sizes: Sequence[int] | None = None) -> None:
         """Set the first rows from outputs with one row a point; `sizes` are given if still unchecked."""
         count = len(outputs)
         finite = np.isfinite(outputs)
-        if sizes is not None:
-            if 0 in finite.tobytes() and not finite.all(axis=1).any():
-                rows[:count] = [UNUSABLE] * count
-                self.count += count
-                return
-            self._check(sizes)
-        table = self._arrange(outputs)
-        # Indexing an array is quicker than iterating over it, and `in` is quicker than all().
-        for i in range(count):
-            rows[i] = table[i]
-        if 0 in finite.tobytes():
-            for i in np.flatnonzero(~finite.all(axis=1)).tolist():
-                rows[i] = UNUSABLE
+        # `in` is several times quicker than all().
+        unusable = np.flatnonzero(~finite.all(axis=1)).tolist() if 0 in finite.tobytes() else []
+        if len(unusable) < count:
+            if sizes is not None:
+                self._check(sizes)
+            rows[:count] = islice(self._arrange(outputs), count)  # an array's own end is a slow exception
+        for i in unusable:
+            rows[i] = UNUSABLE
         self.count += count
 
     def _finish(self, rows: list[Any], index: int, outcome: Outcome) -> None:
@@ -237,8 +234,16 @@ class BlackBox:
         return self._arrange(outputs)
 
     def _arrange(self, outputs: Floats) -> Floats:
-        assert self._layout is not None
-        return outputs if self._in_order else self._layout.apply(outputs)
+        """`Layout.apply`, in place and without the steps that would change nothing."""
+        layout = self._layout
+        assert layout is not None
+        if self._moved:
+            outputs = outputs.take(layout.source, -1)
+        if self._shifted:
+            outputs -= layout.offset
+        if self._negated:
+            outputs *= layout.sign
+        return outputs
 
     def _check(self, sizes: Sequence[int]) -> None:
         """Learn the sizes from the first usable point, and hold later ones to them."""

@@ -28,10 +28,6 @@ class Caller:
             (piece.label, piece.function) for piece in functions.pieces if piece.function is not None
         ]
 
-    def point(self, x: Floats) -> Outcome:
-        """The outcome at one point, for functions that are not vectorized."""
-        return self._outputs(x, read_point)
-
     def batch(self, points: Floats) -> list[Floats] | str:
         """Each vectorized piece's output, one column a point; or text, if the batch failed as a whole."""
         count = len(points)
@@ -43,7 +39,7 @@ class Caller:
                 return np.empty((0, count))
             return read_batch(label, output, count)
 
-        blocks = self._outputs(points.T, read)
+        blocks = self.call(points.T, read)
         if failed:
             return f"{failed[0]} returned a lone NaN"
         if not isinstance(blocks, str):
@@ -53,7 +49,7 @@ class Caller:
     def outcomes(self, points: Floats) -> list[Outcome]:
         """The outcome at each point."""
         if not self.vectorized:
-            return [self.point(x) for x in points]
+            return [self.call(x) for x in points]
         blocks = self.batch(points)
         if not isinstance(blocks, str):
             return [[block[:, i].tobytes() for block in blocks] for i in range(len(points))]
@@ -61,7 +57,8 @@ class Caller:
             return [blocks]
         return [self.outcomes(x[None])[0] for x in points]  # one bad point must not lose the others
 
-    def _outputs(self, x: Floats, read: Callable[[str, Any], Any]) -> list[Any] | str:
+    def call(self, x: Floats, read: Callable[[str, Any], Any] = read_point) -> list[Any] | str:
+        """The outcome at one point; or, with another `read`, whatever that makes of each output."""
         if self._simulation is not None:
             try:
                 returned = self._simulation(x.copy())

@@ -148,9 +148,9 @@ def open_pool(
     elif "LokyBackend" in kinds:
         submit = stack.enter_context(Processes(job, size, backend)).submit
     elif "ThreadingBackend" in kinds:
-        threads = ThreadPoolExecutor(size)
+        threads: Any = ThreadPoolExecutor(size)
         stack.callback(threads.shutdown, wait=False)
-        submit = functools.partial[Future[Report]](threads.submit, job)
+        submit = functools.partial(threads.submit, job)
     else:
         return_as = "generator" if backend.supports_return_generator else "list"
         parallel = stack.enter_context(joblib.Parallel(workers, return_as=return_as))

@@ -4,9 +4,11 @@ One point's output becomes the bytes of its doubles: the cheapest copy that Pyth
 and send to another process.
 """
 
+import functools
 import math
 import reprlib
 import struct
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,15 @@ from hyal._errors import InputError
 
 _DOUBLE = np.dtype(float)
 _PLAIN = frozenset({float, np.float64, int})
-_pack = struct.Struct("d").pack
+_SEQUENCES = (list, tuple)  # a union written in place would be built anew at each point
+
+
+@functools.lru_cache(maxsize=256)
+def _packer(count: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{count}d").pack
+
+
+_pack = _packer(1)
 
 
 def read_point(label: str, output: Any) -> bytes:
@@ -25,10 +35,10 @@ def read_point(label: str, output: Any) -> bytes:
         return _pack(output)
     if type(output) is np.ndarray and output.dtype is _DOUBLE:
         return output.tobytes()
-    if isinstance(output, list | tuple):
+    if isinstance(output, _SEQUENCES):
         if _PLAIN.issuperset(map(type, output)):
             try:
-                return struct.pack(f"{len(output)}d", *output)
+                return _packer(len(output))(*output)
             except struct.error:  # an integer too large for a double
                 pass
         return b"".join([read_point(label, part) for part in output])
@@ -38,7 +48,9 @@ def read_point(label: str, output: Any) -> bytes:
 
 def read_batch(label: str, output: Any, count: int) -> Floats:
     """A vectorized function's output at `count` points, as a new array with one column a point."""
-    if isinstance(output, list | tuple):
+    if type(output) is np.ndarray and output.dtype is _DOUBLE and output.shape == (count,):
+        return output[None].copy()
+    if isinstance(output, _SEQUENCES):
         if len(output) == count and all(map(np.isscalar, output)):
             return np.frombuffer(read_point(label, output))[None]
         return np.concatenate([np.empty((0, count)), *(read_batch(label, part, count) for part in output)])
@@ -55,7 +67,7 @@ def read_batch(label: str, output: Any, count: int) -> Floats:
 
 def split_simulation(returned: Any) -> tuple[Any, Any, Any]:
     """A simulation's f, eq and ineq, with an absent group made empty."""
-    if isinstance(returned, tuple | list) or (isinstance(returned, np.ndarray) and returned.ndim):
+    if isinstance(returned, _SEQUENCES) or (isinstance(returned, np.ndarray) and returned.ndim):
         if len(returned) == 3:
             f, eq, ineq = returned
             return f, () if eq is None else eq, () if ineq is None else ineq
@@ -68,7 +80,7 @@ def split_simulation(returned: Any) -> tuple[Any, Any, Any]:
 
 def is_failure(output: Any) -> bool:
     """Whether this is a lone NaN or inf, which may stand in for outputs of any size."""
-    return isinstance(output, float | np.floating) and not math.isfinite(output)
+    return isinstance(output, (float, np.floating)) and not math.isfinite(output)
 
 
 def check_objective(label: str, size: int) -> None:

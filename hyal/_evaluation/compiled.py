@@ -1,0 +1,58 @@
+"""A problem that runs in the kernels."""
+
+from functools import cached_property
+
+import numpy as np
+
+from hyal._arrays import Flags, Floats
+from hyal._evaluation.derivatives import Derivatives
+from hyal._evaluation.lowering import lower
+from hyal._kernels.dispatch import kernels
+from hyal._kernels.operations import Op
+from hyal._model.problem import Problem
+from hyal._model.variables import Variables
+from hyal._tracing.graph import Graph
+from hyal._tracing.trace import trace
+from hyal._tracing.verify import disagreement
+
+
+class Compiled:
+    """The traced program of a problem's free variables. Raises `Untraceable` if there is none."""
+
+    def __init__(self, problem: Problem, variables: Variables) -> None:
+        traced = trace(problem._functions, variables.all_lower, variables.all_upper, problem.vectorized)
+        self._graph = traced.graph
+        self.layout = traced.layout
+        code = lower(_rounding(traced.graph, variables.integer) if variables.has_integers else traced.graph)
+        self.program = kernels.Program(code)
+        self.steps = len(code.steps)
+
+    @cached_property
+    def derivatives(self) -> Derivatives:
+        return Derivatives(self._graph)
+
+    def fault(self, points: Floats, real: Floats) -> str | None:
+        """How the program differs from the real functions' rows at these points, if it does."""
+        traced = self.program.evaluate(points)
+        if np.array_equal(real, traced):
+            return None
+        return disagreement(real, traced, np.array([self.derivatives.rounding(x) for x in points]))
+
+
+def _rounding(graph: Graph, integer: Flags) -> Graph:
+    """The graph with its integer inputs rounded first, since searches propose any number for them."""
+    inputs, rounded = graph.n_inputs, np.flatnonzero(integer)
+    added = len(rounded)
+    moved = np.arange(len(graph.ops) + 1, dtype=np.int32)
+    moved[inputs:] += added
+    moved[rounded] = inputs + np.arange(added)
+    moved[-1] = -1  # an unused operand stays unused
+    operands = np.full((added, 3), -1, np.int32)
+    operands[:, 0] = rounded
+    return Graph(
+        inputs,
+        np.insert(graph.ops, inputs, [Op.RINT] * added),
+        np.insert(moved[graph.operands], inputs, operands, axis=0),
+        np.insert(graph.constants, inputs, np.zeros(added)),
+        moved[graph.outputs],
+    )

@@ -1,0 +1,35 @@
+"""What a sample says about the sizes of a problem's values."""
+
+import numpy as np
+
+from hyal._arrays import Floats
+
+
+def spreads(rows: Floats) -> Floats:
+    """The typical spread of each of [f, h, g] over usable rows: positive, and little moved by outliers."""
+    if not len(rows):
+        return np.ones(rows.shape[1])
+    ordered = np.sort(rows, axis=0)
+    quarter = len(rows) // 4
+    spread = ordered[-1 - quarter] - ordered[quarter]
+    if not spread.all():
+        for fallback in (ordered[-1] - ordered[0], np.abs(ordered[0]), 1.0):
+            spread = np.where(spread > 0, spread, fallback)
+    return np.minimum(np.maximum(spread, 1e-150), 1e150)
+
+
+def tightening(rows: Floats) -> Floats:
+    """The factor on each constraint's tolerance: its largest size, where all its values are below 1.
+
+    A constant is left alone, and so is what cancellation leaves of an identity, such as (x + 1) - 1 - x:
+    tiny values with hardly any digits.
+    """
+    constraints = rows[:, 1:]
+    if not constraints.size:
+        return np.ones(constraints.shape[1])
+    low, high = constraints.min(axis=0), constraints.max(axis=0)
+    size = np.maximum(-low, high)
+    tiny = (size < 1) & (low < high)
+    if tiny.any():
+        tiny &= (size > 1e-12) | (np.fmod(constraints, 2.0**-62) != 0).any(axis=0)
+    return np.where(tiny, size, 1.0)

@@ -1,0 +1,156 @@
+"""The Augmented Lagrangian loop (the paper's Algorithm 1), one outer iteration at a time."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hyal._arrays import Floats
+from hyal._errors import InputError
+from hyal._evaluation.gate import Gate
+from hyal._inner.runs import InnerRule, InnerRun, start_run
+from hyal._lagrangian.forms import merit_of
+from hyal._model.contracts import Box, Inner, Lagrangian, Local, LoopState, Multiplier, Penalty, violation
+from hyal._model.variables import Region
+from hyal._registry.config import Config
+
+
+@dataclass(frozen=True)
+class Method:
+    """A configuration with its parts made."""
+
+    config: Config
+    inners: tuple[Inner, ...]  # restarts take turns
+    lagrangian: Lagrangian
+    penalty: Penalty
+    multiplier: Multiplier
+    local: Local | None
+
+
+class Loop:
+    """One run from the warm start `x`. After each `step`, `x` and `row` are the iterate."""
+
+    def __init__(
+        self,
+        gate: Gate,
+        method: Method,
+        inner: Inner,
+        region: Region,
+        population: int,
+        x: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        self._gate, self._method, self._inner, self._rng = gate, method, inner, rng
+        self._population = population
+        self._run: InnerRun | None = None
+        self._calm = 0
+        count = len(gate.equality)
+        self.region, self.x, self.row = region, x, np.full(1 + count, np.nan)
+        self.scales = gate.scales if method.config.scaling else np.ones(1 + count)
+        self.extent = np.full(len(x), np.inf)  # of the population's better half, in each variable
+        self.collapsed = False  # the population has nothing left to tell apart
+        zeros = np.zeros(count)
+        self.state = LoopState(0, gate.equality, zeros, np.full(count, float(method.penalty.initial)), *[zeros] * 3)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the iterate has been feasible and at rest for the configuration's patience."""
+        return self._calm >= self._method.config.patience
+
+    @property
+    def multipliers(self) -> Floats:
+        """In the user's units."""
+        return self.state.multipliers * self.scales[0] / self.scales[1:]
+
+    @property
+    def penalties(self) -> Floats:
+        """In the user's units."""
+        return self.state.penalties * self.scales[0] / self.scales[1:] ** 2
+
+    def step(self) -> None:
+        """Minimize the Lagrangian, then update its multipliers and penalties."""
+        config, gate = self._method.config, self._gate
+        merit = merit_of(self._method.lagrangian, self.state, self.scales)
+        fresh = self._run is None or not self._run.lives_on
+        if self._run is None or fresh:
+            self._run = None  # so that two populations are never in memory together
+            box = Box(self.region.lower, self.region.upper, self._population)
+            start = np.clip(self.x, box.lower, box.upper)
+            self._run = start_run(self._inner, gate, box, start, self._rng, config.keep_population)
+        x, row = self._run.minimize(merit, self._inner_rule(self._run.lives_on))
+        if fresh:  # a search that ignores its warm start may not lose it
+            new, old = merit(np.array([row, self.row]))
+            x, row = (self.x, self.row) if old < new else (x, row)
+        if not np.isfinite(row).all():
+            self._calm = 0
+            self.state = LoopState(self.state.iteration + 1, *list(vars(self.state).values())[1:])
+            return
+        spread = self._survey(self._run, row)
+        self._calm = self._calm + 1 if self._at_rest(x, row) else 0
+        self.x, self.row = x, row
+        self._update(row[1:] / self.scales[1:], spread)
+        if (region := self.region.around(x)) is not self.region:
+            self.region, self._run, self._calm = region, None, 0
+        elif self.collapsed and not self._calm and self._stranded():
+            self._run = None
+
+    def _stranded(self) -> bool:
+        return bool(self._gate.referee.judge(self.row)[0] > 0)
+
+    def _inner_rule(self, lives_on: bool) -> InnerRule:
+        config = self._method.config
+        # A population that lives on gets new multipliers early and often; one that is started again needs time.
+        short = 10 + min(len(self.x), 40)
+        generations = config.max_generations or (short if lives_on else 10 * short)
+        return InnerRule(generations, config.inner_patience, config.inner_tol)
+
+    def _survey(self, run: InnerRun, row: Floats) -> Floats:
+        """Measure a population that lives on, and return the spread of its scaled constraints."""
+        if not (run.lives_on and self._method.config.scaling):
+            self.collapsed = True
+            return np.zeros(len(row) - 1)
+        points, rows, values = run.members()
+        half = np.argpartition(values, len(values) // 2)[: len(values) // 2 + 1]
+        if values[half[-1]] == math.inf:
+            self.collapsed = False
+            return np.ones(len(row) - 1)
+        points, rows = points[half], rows[half]
+        self.extent = points.max(axis=0) - points.min(axis=0)
+        self.value_range = (values[half[-1]] - values.min()) * self.scales[0]
+        self.collapsed = self.value_range <= self._resolution(row[0]) or bool(
+            (self.extent <= 1e-13 * np.maximum(np.abs(points[0]), 1e-3 * self.region.width)).all()
+        )
+        rows -= rows.sum(axis=0) / len(rows)
+        return np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows))[1:] / self.scales[1:]
+
+    def _resolution(self, f: float) -> float:
+        """A change in f that counts as none: `tol`, which with scaling is relative."""
+        config = self._method.config
+        return config.tol * (abs(f) + 1e-4 * self.scales[0]) if config.scaling else config.tol
+
+    def _at_rest(self, x: Floats, row: Floats) -> bool:
+        config = self._method.config
+        if config.converge_on == "x":
+            still = np.linalg.norm((x - self.x) / (self.region.width if config.scaling else 1.0)) <= config.tol
+        else:
+            still = abs(row[0] - self.row[0]) <= self._resolution(row[0])
+        if not (still and self.collapsed):
+            return False
+        return bool(np.linalg.norm(violation(row[1:], self._gate.equality) / self._gate.tolerances) <= 1)
+
+    def _update(self, constraints: Floats, spread: Floats) -> None:
+        old, method = self.state, self._method
+        previous = old.constraints if old.iteration else constraints
+        seen = LoopState(old.iteration, old.equality, old.multipliers, old.penalties, constraints, previous, spread)
+        multipliers = _checked(method.multiplier, seen, -math.inf)
+        penalties = _checked(method.penalty, seen, 0.0)
+        self.state = LoopState(old.iteration + 1, old.equality, multipliers, penalties, constraints, previous, spread)
+
+
+def _checked(strategy: Any, state: LoopState, floor: float) -> Floats:
+    values = np.array(strategy.update(state), dtype=float)
+    if values.shape != state.penalties.shape or not (values > floor).all():
+        wanted = "positive numbers" if floor == 0 else "numbers"
+        raise InputError(f"{type(strategy).__name__}.update must give {len(state.penalties)} {wanted}, not {values}")
+    return np.minimum(values, 1e150)

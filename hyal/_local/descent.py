@@ -1,0 +1,119 @@
+"""One local solve: a quick pass, and further passes where the point reached is worth them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyal._arrays import Floats
+from hyal._errors import InputError
+from hyal._evaluation.gate import Gate
+from hyal._local.kkt import Certificate, certify, restore
+from hyal._local.model import Model, Slopes
+from hyal._model.contracts import Local
+from hyal._model.variables import FAR
+
+_MAX_PASSES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """Where a local solve ended."""
+
+    x: Floats
+    row: Floats
+    certificate: Certificate | None  # None where the point was not worth a test
+    refined: bool  # whether it went on until a pass gained nothing
+    iterations: int
+
+
+def descend(
+    gate: Gate,
+    solver: Local,
+    x: Floats,
+    row: Floats,
+    width: Floats,
+    reach: float,
+    interest: Callable[[Floats, Floats], int],
+) -> Descent:
+    """Solve from a usable x, with the integer variables held.
+
+    `interest(x, row)` is 2 for a point that may be the best, 1 for another new one, and 0 for a known one.
+    Each pass scales the problem afresh, since slopes at the start say little about those at the end.
+    """
+    slopes = Slopes(gate, x, row)
+    width = width[slopes.moving]
+    opened = (gate.variables.upper - gate.variables.lower)[slopes.moving] >= FAR
+
+    def units_at(x: Floats) -> Floats:
+        return np.where(opened, np.maximum(width, np.abs(x[slopes.moving])), width)
+
+    slopes.refine(units_at(x), central=False)
+    start, x = x, _pass(slopes, solver, x, reach)
+    if x is start and gate.referee.judge(row)[0] == 0:  # a stationary start may be a maximum or a saddle
+        nudged = x.copy()
+        nudged[slopes.moving] += 1e-3 * slopes.units * np.cos(1.0 + 2.0 * np.arange(len(width)))
+        x = _better(slopes, x, _pass(slopes, solver, gate.variables.project(nudged), reach))
+    wanted = interest(x, slopes.row(x))
+    if wanted < 2 and gate.referee.judge(slopes.row(x))[0] == 0:
+        certificate = certify(slopes, x, 1e-2) if wanted else None
+        return Descent(x, slopes.row(x), certificate, False, slopes.derivative_count)
+
+    tolerance = 1e-5 if slopes.exact else 1e-4
+    certificate = None
+    for _ in range(_MAX_PASSES):
+        slopes.refine(units_at(x), central=gate.referee.judge(slopes.row(x))[0] == 0)
+        if _conclusive(slopes, x) and (certificate := certify(slopes, x, 1e-9, probe=False)).passed:
+            break
+        before, x = x, _better(slopes, x, _pass(slopes, solver, x, min(reach, 1e-2)))
+        certificate = None
+        if not _gained(slopes, before, x):
+            break
+    if gate.referee.judge(slopes.row(x))[0] > 0:
+        return Descent(x, slopes.row(x), None, False, slopes.derivative_count)
+    certificate = certificate or certify(slopes, x, tolerance)
+
+    # Bounds such as +-1e9 say nothing about the scale on which the functions change.
+    own = np.maximum(np.abs(x[slopes.moving]), 1.0)
+    if (width > 1e3 * own).any():
+        for _ in range(_MAX_PASSES):
+            slopes.refine(np.minimum(width, 10 * np.maximum(np.abs(x[slopes.moving]), 1.0)), central=True)
+            before, x = x, _better(slopes, x, _pass(slopes, solver, x, 1e-1))
+            if not _gained(slopes, before, x):
+                break
+            certificate = certify(slopes, x, tolerance)
+    return Descent(x, slopes.row(x), certificate, True, slopes.derivative_count)
+
+
+def _conclusive(slopes: Slopes, x: Floats) -> bool:
+    return bool(slopes.gate.referee.judge(slopes.row(x))[0] == 0)
+
+
+def _pass(slopes: Slopes, solver: Local, x: Floats, reach: float) -> Floats:
+    """The solver's end point, moved onto its constraints; x itself if it did not move or ended unusable."""
+    if np.isnan(slopes.row(x)[0]):
+        return x
+    model = Model(slopes, x, reach)
+    end = np.array(solver.solve(model, np.zeros(len(slopes.moving))), dtype=float)
+    if end.shape != slopes.moving.shape:
+        raise InputError(f"{type(solver).__name__}.solve must return {len(slopes.moving)} numbers, not {end.shape}")
+    if not end.any() or not np.isfinite(end).all() or np.isnan(slopes.row(model.point(end))[0]):
+        return restore(slopes, x)
+    return restore(slopes, model.point(end))
+
+
+def _better(slopes: Slopes, old: Floats, new: Floats) -> Floats:
+    """`new`, unless it is clearly worse: near an optimum, f is too flat to show that a point is nearer."""
+    (old_excess, old_score), (excess, score) = (slopes.gate.referee.judge(slopes.row(x)) for x in (old, new))
+    if excess or old_excess:
+        return new if excess < old_excess else old
+    return new if score <= old_score + 1e-12 * abs(old_score) else old
+
+
+def _gained(slopes: Slopes, old: Floats, new: Floats) -> bool:
+    """Whether another pass is worth its cost."""
+    (old_excess, old_score), (excess, score) = (slopes.gate.referee.judge(slopes.row(x)) for x in (old, new))
+    if old_excess:
+        return bool(excess < 0.1 * old_excess)
+    moved = np.abs((new - old)[slopes.moving] / slopes.units).max()
+    return bool(moved > 1e-6 and old_score - score > 1e-10 * abs(old_score))

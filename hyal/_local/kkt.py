@@ -1,0 +1,155 @@
+"""The first-order test of a point, its multipliers, and Newton steps onto its active constraints."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.sparse import bmat, identity
+from scipy.sparse.linalg import splu
+
+from hyal._arrays import Flags, Floats
+from hyal._local.model import Slopes, row_lengths, scaled
+from hyal._model.contracts import violation
+from hyal._model.result import KKT
+
+# A bound or an inequality within this many units of the point counts as active.
+_ACTIVE = 1e-7
+_EPSILON = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    multipliers: Floats  # in the user's units
+    residuals: KKT
+    passed: bool
+
+
+class Tangent:
+    """The constraints at x to first order, each with slope 1 in units of the variables."""
+
+    def __init__(self, slopes: Slopes, x: Floats, row: Floats, jacobian: Any) -> None:
+        gate, units, at = slopes.gate, slopes.units, x[slopes.moving]
+        lengths = row_lengths(jacobian, units)
+        lengths[0] = 1.0
+        self.lengths = np.where(lengths > 0, lengths, 1.0)
+        matrix = scaled(jacobian, 1 / self.lengths, units)
+        self.gradient = (matrix[[0]].toarray() if slopes.sparse else matrix)[0]
+        near = row[1:] >= -np.maximum(_ACTIVE * lengths[1:], gate.tolerances)
+        self.active = np.flatnonzero((gate.equality | near) & (lengths[1:] > 0))
+        self.normals = matrix[1 + self.active]
+        self.signed = self.active >= gate.n_eq
+        self.at_lower = at - gate.variables.lower[slopes.moving] <= _ACTIVE * units
+        self.at_upper = gate.variables.upper[slopes.moving] - at <= _ACTIVE * units
+        self.inside = ~(self.at_lower | self.at_upper)
+
+    def unheld(self, gradient: Floats) -> Floats:
+        """A gradient, less what the active bounds hold."""
+        held = (self.at_lower & (gradient > 0)) | (self.at_upper & (gradient < 0))
+        return np.where(held, 0.0, gradient)
+
+    def weights(self) -> Floats:
+        """The multipliers, of the right signs, that leave the least residual."""
+        used = np.ones(len(self.active), bool)
+        weights = self._fit(used)
+        if isinstance(self.normals, np.ndarray):
+            if (weights[self.signed] < 0).any() or self.unheld(self.gradient + weights @ self.normals)[~self.inside].any():
+                return self._fit_with_signs(weights)
+            return weights
+        for _ in range(5):  # too large for that: drop the inequalities that pull the wrong way
+            if not (wrong := self.signed & (weights < 0)).any():
+                break
+            used &= ~wrong
+            weights = self._fit(used)
+        return np.where(self.signed, np.maximum(weights, 0.0), weights)
+
+    def _fit(self, used: Flags) -> Floats:
+        weights = np.zeros(len(used))
+        if used.any():
+            weights[used] = least_squares(self.normals[used][:, self.inside].T, -self.gradient[self.inside])
+        return weights
+
+    def _fit_with_signs(self, fallback: Floats) -> Floats:
+        axes = np.eye(len(self.gradient))
+        columns = np.vstack([self.normals, -self.normals[~self.signed], -axes[self.at_lower], axes[self.at_upper]])
+        size = np.abs(self.gradient).max()
+        try:
+            found = size * nnls(columns.T, -self.gradient / size, maxiter=30 * len(columns))[0]
+        except (RuntimeError, np.linalg.LinAlgError):
+            return np.where(self.signed, np.maximum(fallback, 0.0), fallback)
+        weights = found[: len(self.active)]
+        weights[~self.signed] -= found[len(weights) : len(weights) + np.count_nonzero(~self.signed)]
+        return weights
+
+
+def least_squares(matrix: Any, wanted: Floats) -> Floats:
+    """The shortest of the vectors that bring `matrix @ vector` nearest to `wanted`."""
+    rows, columns = matrix.shape
+    if not rows or not columns:
+        return np.zeros(columns)
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.lstsq(matrix, wanted, rcond=1e-10)[0]
+    damping = 1e-9
+    system = bmat([[damping * identity(rows), matrix], [matrix.T, -damping * identity(columns)]], format="csc")
+    return splu(system).solve(np.concatenate([wanted, np.zeros(columns)]))[rows:]
+
+
+def restore(slopes: Slopes, x: Floats) -> Floats:
+    """x after Newton steps onto its active constraints, for as long as they lessen the violation."""
+    gate, row = slopes.gate, slopes.row(x)
+    excess = (violation(row[1:], gate.equality) / gate.tolerances).max(initial=0.0)
+    if not excess > 1e-5:
+        return x
+    jacobian = slopes.jacobian(x)
+    for _ in range(5):
+        tangent = Tangent(slopes, x, row, jacobian)
+        gaps = np.where(tangent.signed, np.maximum(row[1 + tangent.active], 0.0), row[1 + tangent.active])
+        step = least_squares(tangent.normals[:, tangent.inside], -gaps / tangent.lengths[1 + tangent.active])
+        moved = x.copy()
+        moved[slopes.moving[tangent.inside]] += step * slopes.units[tangent.inside]
+        moved = gate.variables.project(moved)
+        new_row = slopes.row(moved)
+        new_excess = (violation(new_row[1:], gate.equality) / gate.tolerances).max()
+        if not new_excess < 0.5 * excess:
+            break
+        x, row, excess = moved, new_row, new_excess
+        if excess <= 1e-5:
+            return x
+        jacobian = slopes.jacobian(x) if slopes.exact else jacobian
+    if excess > 1:  # perhaps no double does better: x itself is only known to an ulp
+        resolution = 4 * _EPSILON * (abs(jacobian) @ np.abs(x[slopes.moving]))[1:]
+        if (violation(row[1:], gate.equality) <= np.maximum(resolution, gate.tolerances)).all():
+            gate.loosen(resolution)
+    return x
+
+
+def certify(
+    slopes: Slopes, x: Floats, tolerance: float, probe: bool = True, multipliers: Floats | None = None
+) -> Certificate:
+    """Test whether x is stationary, with these multipliers or else the best ones.
+
+    The residual is compared with the objective's slope. Where that vanishes too, and if `probe` allows one
+    more evaluation, it is compared with the Lagrangian's slope a hundredth of a unit away. At a kink neither
+    is much larger than the residual, so the test fails there whatever the problem's scale.
+    """
+    gate, row, jacobian = slopes.gate, slopes.row(x), slopes.jacobian(x)
+    tangent = Tangent(slopes, x, row, jacobian)
+    if multipliers is None:
+        multipliers = np.zeros(len(row) - 1)
+        multipliers[tangent.active] = tangent.weights() / tangent.lengths[1 + tangent.active]
+    residual = tangent.unheld(np.concatenate([[1.0], multipliers]) @ jacobian * slopes.units)
+    size = np.abs(residual).max()
+    passed = size <= tolerance * np.abs(tangent.gradient[tangent.inside]).max(initial=0.0)
+    if not passed and probe:
+        away = x.copy()
+        away[slopes.moving] -= 0.01 * slopes.units * residual / size
+        away = gate.variables.project(away)
+        change = slopes.row(away) - row
+        distance = np.abs((away - x)[slopes.moving] / slopes.units).max()
+        passed = size * distance <= tolerance * (change[0] + multipliers @ change[1:])
+    residuals = KKT(
+        float(np.abs(residual / slopes.units).max()),
+        float(violation(row[1:], gate.equality).max(initial=0.0)),
+        float(np.abs(multipliers * row[1:])[gate.n_eq :].max(initial=0.0)),
+    )
+    return Certificate(multipliers, residuals, bool(passed))

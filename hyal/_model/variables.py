@@ -1,0 +1,100 @@
+"""The free variables of a problem, and the finite region where searches look for them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from hyal._arrays import Flags, Floats
+from hyal._model.problem import Problem
+
+# A bound this large stands for infinity, as it does in IPOPT.
+FAR = 1e19
+# How far an integer's range is widened, so that rounding gives its end values an equal share.
+_INTEGER_MARGIN = 0.499
+
+
+class Variables:
+    """Everything below the front doors works on the free variables alone."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.all_lower = np.where(problem.integrality, np.ceil(problem.lower) + 0.0, problem.lower)
+        self.all_upper = np.where(problem.integrality, np.floor(problem.upper) + 0.0, problem.upper)
+        self.free = np.flatnonzero(self.all_lower < self.all_upper)
+        self.lower, self.upper = self.all_lower[self.free], self.all_upper[self.free]
+        self.integer = problem.integrality[self.free]
+        self.has_integers = bool(self.integer.any())
+        self.size = len(self.free)
+
+    def project(self, points: Floats) -> Floats:
+        """The nearest points that are within the bounds and whole where they must be. NaN goes to a bound."""
+        if self.has_integers:
+            points = np.where(self.integer, np.rint(points) + 0.0, points)
+        return np.fmin(np.fmax(points, self.lower), self.upper)
+
+    def expand(self, points: Floats) -> Floats:
+        """Points with the fixed variables put back."""
+        if self.size == len(self.all_lower):
+            return points
+        full = np.empty((*points.shape[:-1], len(self.all_lower)))
+        full[:], full[..., self.free] = self.all_lower, points
+        return full
+
+    def region(self, starts: Floats) -> "Region":
+        """The bounds, with each open side closed a few times the starting points' size away from them."""
+        open_lower, open_upper = self.lower <= -FAR, self.upper >= FAR
+        lower, upper = self.lower, self.upper
+        if open_lower.any() or open_upper.any():
+            anchors = starts if len(starts) else self.project(np.zeros((1, self.size)))
+            reach = 4 * np.maximum(np.abs(anchors).max(axis=0), 1.0)
+            lower = np.where(open_lower, np.maximum(anchors.min(axis=0) - reach, lower), lower)
+            upper = np.where(open_upper, np.minimum(anchors.max(axis=0) + reach, upper), upper)
+        margin = _INTEGER_MARGIN * self.integer
+        return Region(lower - margin, upper + margin, open_lower, open_upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A finite box, and which of its sides stand in for open bounds and so may move."""
+
+    lower: Floats
+    upper: Floats
+    open_lower: Flags
+    open_upper: Flags
+
+    @cached_property
+    def width(self) -> Floats:
+        return self.upper - self.lower
+
+    @cached_property
+    def is_open(self) -> bool:
+        return bool(self.open_lower.any() or self.open_upper.any())
+
+    def sample(self, rng: np.random.Generator, count: int) -> Floats:
+        """Uniform points, one a row."""
+        return self.lower + self.width * rng.random((count, len(self.lower)))
+
+    def widened(self, factor: float) -> Self:
+        """The region with each open side moved out by `factor - 1` widths."""
+        reach = (factor - 1) * self.width
+        return self._moved(self.lower - reach, self.upper + reach) if self.is_open else self
+
+    def around(self, x: Floats) -> Self:
+        """This region; or a larger one, if x is near or past an open side."""
+        if not self.is_open:
+            return self
+        below = self.open_lower & (x < self.lower + 0.05 * self.width) & (self.lower > -FAR)
+        above = self.open_upper & (x > self.upper - 0.05 * self.width) & (self.upper < FAR)
+        if not (below.any() or above.any()):
+            return self
+        reach = 3 * np.maximum(self.width, np.abs(x))
+        return self._moved(np.where(below, x - reach, self.lower), np.where(above, x + reach, self.upper))
+
+    def _moved(self, lower: Floats, upper: Floats) -> Self:
+        return type(self)(
+            np.where(self.open_lower, np.minimum(np.maximum(lower, -FAR), self.lower), self.lower),
+            np.where(self.open_upper, np.maximum(np.minimum(upper, FAR), self.upper), self.upper),
+            self.open_lower,
+            self.open_upper,
+        )

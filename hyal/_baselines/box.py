@@ -4,15 +4,14 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._model.problem import Problem
-
-REACH = 10.0
+from hyal._model.variables import Variables
 
 
 def finite_box(problem: Problem) -> tuple[Floats, Floats]:
-    """The bounds, with an open side put REACH * max(1, |c|) from c: the problem's x0, or else zero."""
-    anchor = np.clip(0.0 if problem.x0 is None else problem.x0[0], problem.lower, problem.upper)
-    reach = REACH * np.maximum(1.0, np.abs(anchor))
-    return (
-        np.where(np.isfinite(problem.lower), problem.lower, anchor - reach),
-        np.where(np.isfinite(problem.upper), problem.upper, anchor + reach),
+    """The region where hyal's own searches begin, over all the variables and within the bounds."""
+    variables = Variables(problem)
+    starts = np.empty((0, problem.lower.size)) if problem.x0 is None else problem.x0
+    region = variables.region(variables.project(starts.take(variables.free, 1)))
+    return variables.expand(variables.project(region.lower)), variables.expand(
+        variables.project(region.upper)
     )

@@ -11,6 +11,7 @@ from hyal._arrays import Floats
 from hyal._baselines.box import finite_box
 from hyal._evaluation.black_box import UNUSABLE, BlackBox
 from hyal._model.problem import Problem
+from hyal._model.variables import Variables
 
 REMEMBERED_ROWS = 4096  # more than a solver asks for between the objective and the constraints of a point
 MAX_REPEATS = 50_000  # calls in a row at known points, after which no cap on new points can end the run
@@ -70,8 +71,8 @@ class Meter:
         self._sign = -1.0 if problem.maximize else 1.0
         self.integer = problem.integrality
         self._rounds = bool(self.integer.any())
-        self.lower = np.where(self.integer, np.ceil(problem.lower), problem.lower)
-        self.upper = np.where(self.integer, np.floor(problem.upper), problem.upper)
+        variables = Variables(problem)
+        self.lower, self.upper = variables.all_lower, variables.all_upper
         self.box = finite_box(problem)
         self.n_eq = self.n_ineq = 0
         self._seen: set[int] = set()

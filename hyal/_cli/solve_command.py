@@ -11,9 +11,9 @@ from hyal._api.solve import solve
 from hyal._cli import codes
 from hyal._errors import InputError, import_extra
 from hyal._model.result import Result
+from hyal._registry.config import PARTS, resolve
 from hyal._registry.names import factory
 from hyal._study.json_values import plain
-from hyal._study.plan import PARTS
 from hyal._study.sources import loading, open_problem
 
 JSON_VERSION = 1
@@ -37,6 +37,9 @@ def command(
         for kind in keywords.keys() & PARTS:
             with loading(keywords[kind]):
                 factory(kind, keywords[kind])
+        if "config" in keywords:
+            with loading(keywords["config"]):
+                keywords["config"] = resolve(keywords["config"])
         try:
             result = solve(model, **keywords)
             code = codes.SUCCESS if result.success else codes.NO_SOLUTION

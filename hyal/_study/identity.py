@@ -1,7 +1,6 @@
 """What must stay the same for new runs to be comparable with stored ones."""
 
 import ast
-import dataclasses
 import hashlib
 import inspect
 import math
@@ -12,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from hyal._errors import InputError
+from hyal._api.parts import read_method
 from hyal._model.problem import Problem
-from hyal._registry.names import factory
+from hyal._registry.config import PARTS
 from hyal._study.json_values import plain
-from hyal._study.plan import PARTS, PlannedProblem, PlannedSolver
+from hyal._study.plan import PlannedProblem, PlannedSolver
+from hyal._study.sources import loading
 from hyal._study.starts import start
 
 _DEPTH = 8
@@ -46,7 +46,6 @@ def problem_definition(planned: PlannedProblem, problem: Problem) -> dict[str, A
 def probe(problem: Problem) -> list[Any] | None:
     """The functions' values at one fixed point. They tell an edited formula from an edited comment."""
     x = start(problem, "uniform", 0, 0)
-    x = np.where(problem.integrality, np.clip(np.rint(x), np.ceil(problem.lower), np.floor(problem.upper)), x)
     try:
         with np.errstate(all="ignore"):
             return plain(problem.evaluate(x))
@@ -62,8 +61,15 @@ def functions_changed(problem: Problem, stored: list[Any] | None, now: list[Any]
 
 
 def solver_definition(planned: PlannedSolver, keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords, with the configuration written out and the code of a user's parts as a digest."""
-    return plain({"baseline": planned.baseline, **_describe(keywords)})
+    """The options; for hyal also the parts as made, which checks them, and the configuration's rules."""
+    definition = {key: value for key, value in keywords.items() if key not in ("config", *PARTS)}
+    if planned.baseline is None:
+        with loading("a part"):
+            method = read_method(keywords["config"], **{kind: keywords.get(kind) for kind in PARTS})
+        definition |= _describe(_fields(method))
+        for key in ("class", "extends", "settings", *PARTS):  # what these come to is there already
+            del definition["config"][key]
+    return plain({"baseline": planned.baseline, **definition})
 
 
 def difference(stored: Any, now: Any, key: str = "") -> str | None:
@@ -81,13 +87,8 @@ def difference(stored: Any, now: Any, key: str = "") -> str | None:
     return next((found for pair in pairs if (found := difference(*pair)) is not None), None)
 
 
-def _describe(value: Any, key: object = None, depth: int = 0) -> Any:
-    """`value` in JSON's terms, free of paths and addresses. Under a kind's key, text names a part."""
-    if isinstance(value, str) and key in PARTS:
-        try:
-            return _code(factory(str(key), value))
-        except InputError:
-            return value
+def _describe(value: Any, depth: int = 0) -> Any:
+    """`value` in JSON's terms, free of memory addresses."""
     if value is None or isinstance(value, str | numbers.Real | np.generic):
         return value
     if inspect.isclass(value) or inspect.isroutine(value):
@@ -95,16 +96,18 @@ def _describe(value: Any, key: object = None, depth: int = 0) -> Any:
     if depth > _DEPTH:
         return None
     if isinstance(value, np.ndarray):
-        return _describe(value.tolist(), None, depth)
+        return _describe(value.tolist(), depth)
     if isinstance(value, list | tuple):
-        return [_describe(item, None, depth + 1) for item in value]
+        return [_describe(item, depth + 1) for item in value]
     if isinstance(value, Mapping):
-        return {str(name): _describe(item, name, depth + 1) for name, item in value.items()}
-    if dataclasses.is_dataclass(value):
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    else:
-        fields = {name: item for name, item in getattr(value, "__dict__", {}).items() if name[0] != "_"}
-    return {"class": _code(type(value)), **_describe(fields, None, depth + 1)}
+        return {str(name): _describe(item, depth + 1) for name, item in value.items()}
+    return {"class": _code(type(value)), **_describe(_fields(value), depth)}
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    """The attributes named like the constructor's arguments. The others may be state that a run changes."""
+    arguments = list(inspect.signature(type(value).__init__).parameters)[1:]
+    return {name: getattr(value, name) for name in arguments if hasattr(value, name)}
 
 
 def _code(found: Any) -> str:

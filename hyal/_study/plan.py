@@ -8,14 +8,12 @@ from typing import Any
 from hyal import _baselines
 from hyal._errors import InputError, unknown
 from hyal._model.problem import Problem
-from hyal._registry.config import Config, resolve
-from hyal._registry.names import factory
+from hyal._registry.config import PARTS, Config, resolve
 from hyal._registry.settings import Settings, as_flag, as_number, choice, count, flag, positive
 from hyal._study.hits import Hit
 from hyal._study.sources import build, loading, open_problem
 
 MAX_RUNS = 100_000
-PARTS = ("inner", "lagrangian", "penalty", "multiplier", "local")
 
 
 class Protocol(Settings):
@@ -84,7 +82,7 @@ class PlannedSolver:
                 keywords[kind] = _part(kind, rest.pop(kind))
         config = rest.pop("config", "default")
         with loading(config):
-            keywords["config"] = resolve(Config(extends=config, **rest) if rest else config)
+            keywords["config"] = resolve(Config(**{"extends": config, **rest}) if rest else config)
         return keywords
 
 
@@ -94,10 +92,7 @@ def _part(kind: str, part: Any) -> Any:
         if "name" not in part:
             raise InputError(f"{kind} is a table, so it needs a name beside its settings")
         return build(kind, part["name"], {key: value for key, value in part.items() if key != "name"})
-    if isinstance(part, str | int | float | list):
-        with loading(part):
-            factory(kind, part)  # type: ignore[arg-type]
-    return part
+    return [_part(kind, item) for item in part] if isinstance(part, list) else part
 
 
 @dataclass(frozen=True, eq=False)

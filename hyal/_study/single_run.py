@@ -64,7 +64,7 @@ def _measure(task: Task, threads: int | None) -> dict[str, Any]:
     if protocol.stop_at_optimum and optimum is not None:
         keywords["target"] = hit.target(optimum, problem.maximize)
     if task.solver.baseline is None:
-        point, fields, history = _with_hyal(problem, hit, keywords | {"threads": threads})
+        point, fields, history = _with_hyal(problem, hit, keywords | {"threads": threads, "progress": False})
     else:
         point, fields, history = _with_baseline(task.solver.baseline, problem, hit, keywords)
     amounts = np.concatenate([np.abs(point.eq), np.maximum(point.ineq, 0.0)]).tolist()

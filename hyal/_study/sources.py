@@ -47,6 +47,10 @@ def loading(reference: object) -> Iterator[None]:
 
 def anchored(reference: Any, folder: Path) -> Any:
     """`reference` with the path of a "file.py:Name" or a "file.toml" taken from `folder`."""
+    if isinstance(reference, list):
+        return [anchored(item, folder) for item in reference]
+    if isinstance(reference, Mapping) and "name" in reference:
+        return {**reference, "name": anchored(reference["name"], folder)}
     if not isinstance(reference, str):
         return reference
     text = reference.strip()

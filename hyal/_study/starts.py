@@ -27,7 +27,8 @@ def start(problem: Problem, layout: str, seed: int, run: int) -> Floats:
     elif layout == "paper":
         tail = ndtr(-0.5 / SIGMA)
         share = 0.5 + SIGMA * ndtri(tail + (1 - 2 * tail) * share)
-    return np.clip(lower + share * (upper - lower), lower, upper)
+    x = np.clip(lower + share * (upper - lower), lower, upper)
+    return np.where(problem.integrality, np.rint(x), x)
 
 
 def _grid(run: int) -> Floats:

@@ -13,11 +13,12 @@ from typing import Any
 from hyal import _baselines
 from hyal._errors import InputError, unknown
 from hyal._model.problem import Problem
+from hyal._registry.config import PARTS
 from hyal._registry.names import available, catalog_path
 from hyal._registry.settings import as_flag, as_number
 from hyal._registry.toml_files import read_toml
 from hyal._study.hits import Hit
-from hyal._study.plan import PARTS, Plan, PlannedProblem, PlannedSolver, Protocol
+from hyal._study.plan import Plan, PlannedProblem, PlannedSolver, Protocol
 from hyal._study.sources import anchored
 
 VERSION = 1
@@ -171,9 +172,6 @@ def _solver(entry: Any, folder: Path) -> PlannedSolver:
         baseline = name  # the label "ipopt" must not come to stand for hyal's default
     elif baseline is None and name in available("config"):
         options.setdefault("config", name)
-    for key in ("config", *PARTS):
-        if isinstance(part := options.get(key), Mapping) and "name" in part:
-            options[key] = {**part, "name": anchored(part["name"], folder)}
-        elif key in options:
-            options[key] = anchored(part, folder)
+    for key in options.keys() & {"config", "extends", *PARTS}:
+        options[key] = anchored(options[key], folder)
     return PlannedSolver(name, baseline, options)

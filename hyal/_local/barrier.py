@@ -59,7 +59,9 @@ class Barrier:
         lower, upper = self.model.lower, self.model.upper
         for share in (1, 1e-3, 0):
             margin = share * push * np.minimum(1, upper - lower)
-            z = np.concatenate([np.clip(x, lower + margin, upper - margin), np.full(self.size - self.n, push)])
+            z = np.concatenate(
+                [np.clip(x, lower + margin, upper - margin), np.full(self.size - self.n, push)]
+            )
             point = self._point(z, np.full(self.index.size, 1e-14))
             if np.isfinite(point.fun):
                 break
@@ -98,12 +100,14 @@ class Barrier:
         matrix = self.model.sparse_jacobian(point.z[: self.n].copy())
         gradient, jacobian, end = np.zeros(self.size), entries(matrix, 1), matrix.indptr[1]
         gradient[matrix.indices[:end]] = matrix.data[:end]
-        return Slopes(gradient, jacobian, np.bincount(jacobian.rows, jacobian.data**2, self.m))
+        return Slopes(gradient, jacobian, np.bincount(jacobian.rows, jacobian.data**2, self.m).astype(float))
 
     def pull(self, slopes: Slopes, multipliers: Floats) -> Floats:
         """The gradient of `multipliers @ residual`."""
         rows, columns, data = slopes.jacobian
-        return np.concatenate([np.bincount(columns, data * multipliers[rows], self.n), multipliers[self.n_eq :]])
+        return np.concatenate(
+            [np.bincount(columns, data * multipliers[rows], self.n), multipliers[self.n_eq :]]
+        )
 
     def newton(self, hessian: Entries, slopes: Slopes, stiffness: Floats, softness: Floats) -> Newton | None:
         """Steps for the curvature `hessian + diag(stiffness)`, with `softness * dy` left of the residual."""
@@ -118,18 +122,24 @@ class Barrier:
             right = -np.concatenate([gradient[:n], residual])
             right[n + n_eq :] += gradient[n:] / slack_stiffness
             found = solve(right)
-            return np.concatenate([found[:n], -(gradient[n:] + found[n + n_eq :]) / slack_stiffness]), found[n:]
+            return np.concatenate([found[:n], -(gradient[n:] + found[n + n_eq :]) / slack_stiffness]), found[
+                n:
+            ]
 
         return steps
 
-    def descending(self, hessian: Entries, slopes: Slopes, stiffness: Floats, gradient: Floats) -> Newton | None:
+    def descending(
+        self, hessian: Entries, slopes: Slopes, stiffness: Floats, gradient: Floats
+    ) -> Newton | None:
         """Newton steps, with the Hessian shifted until it is positive definite along the constraints."""
         # A little softness keeps the system regular when the constraints' gradients are dependent.
         softness = 1e-13 * np.where(slopes.squares > 0, slopes.squares, 1)
         shift, shifted = 0.0, stiffness.copy()
         while shift < 1e30:
             shifted[: self.n] = stiffness[: self.n] + shift
-            if self._convex(hessian, slopes, shifted) and (steps := self.newton(hessian, slopes, shifted, softness)):
+            if self._convex(hessian, slopes, shifted) and (
+                steps := self.newton(hessian, slopes, shifted, softness)
+            ):
                 # That test is blind to slight curvature, so measure it along the step that lowers f.
                 along = steps(gradient, np.zeros(self.m))[0]
                 noise = 1e-14 * (np.abs(gradient) @ np.abs(along))

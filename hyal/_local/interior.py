@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._local.barrier import Barrier, Point
+from hyal._local.barrier import Barrier, Point, Slopes
 from hyal._local.line_search import Filter, advance_duals
 from hyal._local.newton_system import Entries, entries
 from hyal._local.quasi_newton import DampedBFGS
@@ -11,6 +11,9 @@ from hyal._model.contracts import LocalModel
 from hyal._registry.settings import Settings, count, positive
 
 PATIENCE = 30  # iterations without progress
+MAX_SHORT_STEPS = 8  # in a row, before the steps count as stuck
+MAX_RESTORATIONS = 10
+RESOLUTION = 1e-14  # a step below this is rounding
 FAR = 1e20  # an iterate beyond this is running away
 
 
@@ -19,7 +22,7 @@ class InteriorPoint(Settings):
 
     Args:
         tolerance: on the scaled KKT error. Unset, 1e-10 with exact derivatives and 1e-7 without.
-        barrier: the barrier's first weight, mu. A smaller one stays nearer to the start.
+        barrier: the barrier's first weight, mu, over the objective's slope. Less stays nearer the start.
         max_iterations: the most Newton steps in one solve.
     """
 
@@ -45,24 +48,33 @@ class InteriorPoint(Settings):
 class _Run:
     """The state of one solve. `duals` belong to the gaps; a slack's is its inequality's multiplier."""
 
+    duals: Floats
+
     def __init__(self, barrier: Barrier, point: Point, mu: float, tolerance: float) -> None:
-        self.barrier, self.tolerance, self.least_mu = barrier, tolerance, 1e-3 * tolerance
+        self.barrier, self.tolerance, self.least_mu = barrier, tolerance, 1e-5 * tolerance
         self.filter = Filter(barrier, point)
         self.estimate: DampedBFGS | None = None
-        self._set_mu(mu)
-        self._begin(point)
+        slopes = barrier.slopes(point)
+        steepness = max(np.abs(slopes.gradient).max(), 1e-3)
+        # Far from the constraints there is no basin to stay in, and a larger mu keeps clear of the bounds.
+        remoteness = np.clip(100 * np.abs(point.residual).max(initial=0), 1, 30)
+        self.first_mu, self.restorations = mu * steepness * remoteness, 0
+        self._set_mu(self.first_mu)
+        self._begin(point, slopes)
+        # Duals that could balance the gradient keep the first steps from running far past the bounds.
+        self.duals = np.maximum(self.duals, steepness)
 
     def _set_mu(self, mu: float) -> None:
         self.filter.restart(max(mu, self.least_mu))
-        self.records, self.idle = np.full(3, np.inf), 0
+        self.records, self.idle, self.short_steps = np.full(3, np.inf), 0, 0
 
     def _lower_mu(self) -> None:
         self._set_mu(min(0.2 * self.filter.mu, self.filter.mu**1.5))
 
-    def _begin(self, point: Point) -> None:
-        self.point, self.slopes = point, self.barrier.slopes(point)
+    def _begin(self, point: Point, slopes: Slopes) -> None:
+        self.point, self.slopes = point, slopes
         self.duals, self.eq_multipliers = self.filter.mu / point.gaps, np.zeros(self.barrier.n_eq)
-        self.short_steps, self.barrier.shift = 0, 0.0
+        self.short_steps, self.barrier.shift, self.filter.damping = 0, 0.0, 0.0
 
     def _multipliers(self) -> Floats:
         return np.concatenate([self.eq_multipliers, self.duals[self.barrier.first_slack :]])
@@ -72,7 +84,9 @@ class _Run:
         barrier, point, multipliers = self.barrier, self.point, self._multipliers()
         self.pull = barrier.pull(self.slopes, multipliers)
         stationarity = self.slopes.gradient + self.pull - barrier.spread(barrier.sign * self.duals)
-        scale = max(1, 0.01 * (np.abs(multipliers).sum() + self.duals.sum()) / max(1, barrier.m + self.duals.size))
+        scale = max(
+            1, 0.01 * (np.abs(multipliers).sum() + self.duals.sum()) / max(1, barrier.m + self.duals.size)
+        )
         error = max(np.abs(stationarity).max() / scale, np.abs(point.residual).max(initial=0))
         products = self.duals * point.gaps
         while self.filter.mu > self.least_mu:
@@ -101,15 +115,25 @@ class _Run:
         """Take one step, or say that there is none."""
         barrier, point, slopes, mu = self.barrier, self.point, self.slopes, self.filter.mu
         hessian = self._hessian()
+        if self.short_steps >= MAX_SHORT_STEPS:
+            return self._recover(hessian)
         objective_gradient = slopes.gradient + mu * barrier.repulsion_gradient(point)
         gradient = objective_gradient + self.pull
-        newton = barrier.descending(hessian, slopes, barrier.spread(self.duals / point.gaps), gradient)
-        found = newton and self.short_steps < 8 and self.filter.search(point, newton, gradient, objective_gradient)
-        if not found:
+        stiffness = barrier.spread(self.duals / point.gaps)
+        stiffness[: barrier.n] += self.filter.damping
+        newton = barrier.descending(hessian, slopes, stiffness, gradient)
+        if newton is None or not (found := self.filter.search(point, newton, gradient, objective_gradient)):
             return self._recover(hessian)
         self.point, step, change, length = found
-        self.short_steps = self.short_steps + 1 if length < 0.02 and point.violation > self.filter.small else 0
-        self.duals = advance_duals(self.duals, mu, point, self.point, barrier.gap_step(step), self.filter.share)
+        if np.abs((self.point.z - point.z) / (1 + np.abs(point.z))).max() < RESOLUTION:
+            self.short_steps += MAX_SHORT_STEPS // 2
+        elif length < 0.02 and point.violation > self.filter.small:
+            self.short_steps += 1
+        else:
+            self.short_steps = 0
+        self.duals = advance_duals(
+            self.duals, mu, point, self.point, barrier.gap_step(step), self.filter.share
+        )
         self.eq_multipliers = self.eq_multipliers + length * change[: barrier.n_eq]
         self.slopes = barrier.slopes(self.point)
         if self.estimate is not None:
@@ -121,11 +145,16 @@ class _Run:
     def _recover(self, hessian: Entries) -> bool:
         """After a failed step: restore feasibility, or else go on to a smaller mu."""
         if np.abs(self.point.residual).max(initial=0) > 10 * self.tolerance:
-            if (restored := self.filter.restore(self.point, hessian)) is None:
+            self.restorations += 1
+            if self.restorations > MAX_RESTORATIONS or not (
+                restored := self.filter.restore(self.point, hessian)
+            ):
                 return False
-            if not self.filter.allows(restored):
-                self.filter.restart(self.filter.mu)
-            self._begin(restored)
+            # A mu far below the violation would jam the next steps against the bounds again.
+            mu = max(self.filter.mu, min(self.first_mu, restored.violation))
+            if mu > self.filter.mu or not self.filter.allows(restored):
+                self._set_mu(mu)
+            self._begin(restored, self.barrier.slopes(restored))
         elif self.filter.mu > self.least_mu:
             self._lower_mu()
             return True

@@ -76,7 +76,9 @@ class _Bridge:
     def problem(self) -> Any:
         """The objective and the constraints, as expressions of x."""
         x = self.casadi.MX.sym("x", self.n)
-        f, constraints = self._function(lambda x: np.split(self.model.values(x), [1]), [self.n], [1, self.m])(x)
+        f, constraints = self._function(lambda x: np.split(self.model.values(x), [1]), [self.n], [1, self.m])(
+            x
+        )
         return {"x": x, "f": f, "g": constraints}
 
     def options(self, x: Floats) -> dict[str, Any]:
@@ -115,7 +117,11 @@ class _Bridge:
         return {**options, "hess_lag": self._function(hessian, [n, 0, 1, m], [upper])}
 
     def _function(
-        self, function: Callable[..., Any], inputs: Sequence[Any], outputs: Sequence[Any], on_error: float = np.nan
+        self,
+        function: Callable[..., Any],
+        inputs: Sequence[Any],
+        outputs: Sequence[Any],
+        on_error: float = np.nan,
     ) -> Any:
         """A casadi function of x and more. Each input and output is a length or a pattern."""
 
@@ -123,7 +129,9 @@ class _Bridge:
             found = [on_error] * len(results)
             if self.error is None:
                 try:
-                    x, *rest = (np.frombuffer(a) if a else np.zeros(n) for a, n in zip(arguments, inputs, strict=True))
+                    x, *rest = (
+                        np.frombuffer(a) if a else np.zeros(n) for a, n in zip(arguments, inputs, strict=True)
+                    )
                     if np.isfinite(x).all():
                         found = function(np.clip(x, self.model.lower, self.model.upper), *rest)
                 except BaseException as error:
@@ -143,7 +151,9 @@ def _callback_class() -> Any:
     base: Any = import_extra("casadi", "casadi").Callback
 
     class Callback(base):
-        def __init__(self, name: str, call: Callable[..., None], inputs: list[Any], outputs: list[Any]) -> None:
+        def __init__(
+            self, name: str, call: Callable[..., None], inputs: list[Any], outputs: list[Any]
+        ) -> None:
             super().__init__()
             self._call, self._inputs, self._outputs = call, inputs, outputs
             self.construct(name, {})

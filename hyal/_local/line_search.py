@@ -17,6 +17,7 @@ class Filter:
         self.barrier = barrier
         self.small, self.large = 1e-4 * max(1, first.violation), 1e2 * max(1, first.violation)
         self.noise = 1e-14 * barrier.m
+        self.damping = 0.0  # curvature to add, so that the next step is about as long as the last was cut to
         self.restart(0.0)
 
     def restart(self, mu: float) -> None:
@@ -30,7 +31,9 @@ class Filter:
 
     def remember(self, point: Point) -> None:
         """Bar the way back to `point`."""
-        self.corners.append((max((1 - 1e-5) * point.violation, self.noise), self.value(point) - 1e-8 * point.violation))
+        self.corners.append(
+            (max((1 - 1e-5) * point.violation, self.noise), self.value(point) - 1e-8 * point.violation)
+        )
 
     def allows(self, point: Point) -> bool:
         """Whether no remembered point is better in both ways."""
@@ -43,14 +46,18 @@ class Filter:
         """The next point, the full steps in z and the multipliers, and the length taken. None if stuck."""
         barrier = self.barrier
         step, change = newton(gradient, point.residual)
-        slope = objective_gradient @ step
+        slope, square = float(objective_gradient @ step), float(step @ step)
         if not np.isfinite(slope):
             return None
         length = first = longest_step(point.gaps, barrier.gap_step(step), self.share)
         shortest = 1e-12 / max(np.abs(step / (1 + np.abs(point.z))).max(), 1e-12)
+        self.damping *= 0.1
         while True:
             trial = barrier.move(point, length * step)
             if self._accept(point, trial, slope, length):
+                # Damping shortens only a step along the constraints, not one towards them.
+                if length < 0.3 * first and square > max(1e4 * np.sum(point.residual**2), 1e-8):
+                    self.damping = max(-slope, 0) / (length * square)
                 return trial, step, change, length
             if length == first and trial.violation > max(point.violation, self.noise):
                 # Second-order corrections, for a good step that curved constraints spoil.
@@ -88,7 +95,7 @@ class Filter:
         goal, flat = 0.1 * point.violation, hessian._replace(data=np.zeros(hessian.data.size))
         mu, damping, duals, squares = np.inf, 1e-2, None, [np.inf] * 8
         for _ in range(200):
-            squares.append(point.residual @ point.residual)
+            squares.append(np.sum(point.residual**2))
             if squares[-1] > 0.97 * squares[-9]:
                 break
             mu = min(mu, 1e-2 * squares[-1] / max(1, point.gaps.size))
@@ -98,13 +105,18 @@ class Filter:
             if (newton := barrier.newton(flat, slopes, stiffness, np.ones(barrier.m))) is None:
                 break
             step = newton(repulsion, point.residual)[0]
-            slope, gap_step = (repulsion + barrier.pull(slopes, point.residual)) @ step, barrier.gap_step(step)
+            slope, gap_step = (
+                (repulsion + barrier.pull(slopes, point.residual)) @ step,
+                barrier.gap_step(step),
+            )
             if not -np.inf < slope < 0:
                 break
             first = longest_step(point.gaps, gap_step, 0.99)
             for length in first * 0.3 ** np.arange(12):
                 trial = barrier.move(point, length * step)
-                gain = (squares[-1] - trial.residual @ trial.residual) / 2 + mu * (point.repulsion - trial.repulsion)
+                gain = (squares[-1] - trial.residual @ trial.residual) / 2 + mu * (
+                    point.repulsion - trial.repulsion
+                )
                 if gain >= -0.1 * length * slope:
                     break
             else:
@@ -116,8 +128,12 @@ class Filter:
         return point if point.violation <= 5 * goal else None
 
 
-def advance_duals(duals: Floats, mu: float, point: Point, new: Point, gap_step: Floats, share: float) -> Floats:
+def advance_duals(
+    duals: Floats, mu: float, point: Point, new: Point, gap_step: Floats, share: float
+) -> Floats:
     """A Newton step on `duals * gaps = mu`, kept positive and within reach of that equation."""
     step = (mu - duals * gap_step) / point.gaps - duals
     central = mu / new.gaps
-    return np.minimum(np.maximum(duals + longest_step(duals, step, share) * step, 1e-10 * central), 1e10 * central)
+    return np.minimum(
+        np.maximum(duals + longest_step(duals, step, share) * step, 1e-10 * central), 1e10 * central
+    )

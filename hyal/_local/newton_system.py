@@ -1,7 +1,7 @@
 """The linear system of an interior-point step: planned once for a pattern, then only refilled.
 
-    [ H + diag(primal)       J^T     ] [ dx ]
-    [        J          -diag(dual)  ] [ dy ] = right
+[ H + diag(primal)       J^T     ] [ dx ]
+[        J          -diag(dual)  ] [ dy ] = right
 """
 
 import functools
@@ -46,11 +46,14 @@ class NewtonSystem:
         columns = np.concatenate([hessian.columns, jacobian.columns, n + jacobian.rows, np.arange(size)])
         self.dense = size <= SMALL or rows.size > CROWDED * size**2
         if self.dense:
-            self.slots = columns * size + rows
+            self.slots = columns.astype(np.int64) * size + rows
             return
         # A pivot taken from a long row fills the factors. So such rows go last, and are scaled down
-        # until pivoting takes them only for want of another.
-        long = np.bincount(rows) > max(50, 3 * size**0.5)
+        # until pivoting takes them only for want of another. They form a dense block, so few may go.
+        lengths = np.bincount(rows)
+        long = lengths > max(
+            20, 5 * np.median(lengths), np.sort(lengths)[-min(size, int(5 * rows.size**0.5))]
+        )
         kept = ~(long[rows] | long[columns]) | (rows == columns)
         ones = np.where(rows == columns, 2.0 * size, 1.0)[kept]
         outline = csc_array((ones, (rows[kept].astype(np.intc), columns[kept].astype(np.intc))))
@@ -58,7 +61,7 @@ class NewtonSystem:
         self.place = np.argsort(self.order)
         self.row_scale = np.where(long, 2.0**-24, 1.0)[self.order]
         keys, self.slots = np.unique(self.place[columns] * size + self.place[rows], return_inverse=True)
-        starts = np.searchsorted(keys, size * np.arange(size + 1))
+        starts = np.searchsorted(keys, size * np.arange(size + 1, dtype=np.int64))
         self.matrix = csc_array((np.ones(keys.size), (keys % size).astype(np.intc), starts.astype(np.intc)))
 
     def fits(self, hessian: Entries) -> bool:
@@ -89,7 +92,9 @@ class NewtonSystem:
             triangles, pivots, singular = lapack.dgetrf(matrix)
             if singular:
                 return None
-            return functools.partial(_refined, matrix, lambda right: lapack.dgetrs(triangles, pivots, right)[0])
+            return functools.partial(
+                _refined, matrix, lambda right: lapack.dgetrs(triangles, pivots, right)[0]
+            )
         if (factors := _sparse_factors(matrix, 0.1)) is None:
             return None
         return lambda right: _refined(matrix, factors.solve, self.row_scale * right[self.order])[self.place]

@@ -35,7 +35,9 @@ class DampedBFGS:
         expected = step @ image
         if not expected > 0:
             return
-        if measured < 0.2 * expected:
+        if measured < 0:  # damping such a change can make the estimate huge across the step
+            change = 0.2 * image
+        elif measured < 0.2 * expected:
             change = image + 0.8 * expected / (expected - measured) * (change - image)
         product = np.outer if self.dense else np.multiply
         self.matrix += product(change, change) / (step @ change) - product(image, image) / expected

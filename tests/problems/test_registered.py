@@ -8,6 +8,7 @@ from scipy.optimize import approx_fprime
 
 import hyal
 from hyal._registry.names import catalog_path, factory
+from hyal._tracing.trace import trace
 
 NAMES = list(tomllib.loads(catalog_path("problems.toml").read_text("utf-8"))["problem"])
 LANDSCAPES = ["rastrigin", "ackley", "griewank", "ellipsoid", "max_norm", "staircase"]
@@ -24,6 +25,13 @@ CASES = [
 def test_each_has_its_name_and_a_one_line_description(name):
     assert hyal.make("problem", name).name.startswith(name)
     assert len(factory("problem", name).__doc__.splitlines()) == 1
+
+
+@pytest.mark.parametrize(("name", "settings"), [*CASES, ("g20", {})], ids=str)
+def test_each_can_be_traced(name, settings):
+    problem = hyal.make("problem", name, **settings)
+    graph = trace(problem._functions, problem.lower, problem.upper, False).graph
+    assert graph.outputs.size == np.hstack(problem.evaluate((problem.lower + problem.upper) / 2)).size
 
 
 @pytest.mark.parametrize(("name", "settings"), CASES, ids=str)

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._figures.canvas import BLUE, FLOOR, ORANGE, check_study, legend, literal, panels, solver_style
-from hyal._study.results import PERCENTILES, Run, Study
+from hyal._study.results import MOMENTS, PERCENTILES, Run, Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,7 +28,6 @@ def convergence(study: Study, problem: str, *, solvers: Iterable[str] | None = N
     """Each solver's f error and violation over its runs' progress: the median, and the 5-95% band."""
     groups, hit = by_solver(study, problem, solvers), study._hit(problem)
     figure, axes = panels(len(groups), 5, (2.3, 2.3), f"{problem}: convergence", sharex=True, sharey=True)
-    grid = np.linspace(0, 1, 101)
     for panel, (solver, runs) in zip(axes, groups.items(), strict=True):
         panel.set_title(literal(solver, 24), fontsize=10)
         panel.set(yscale="log", xlim=(0, 1), xticks=[0, 0.5, 1], xticklabels=["0", "0.5", "1"])
@@ -37,15 +37,12 @@ def convergence(study: Study, problem: str, *, solvers: Iterable[str] | None = N
             ("f_error", "f error", BLUE, hit.f),
             ("violation", "violation", ORANGE, hit.violation),
         ):
-            curves = []
-            for history in filter(None, (run.history for run in runs)):
-                if (known := np.isfinite(history[key])).any():
-                    logs = np.log10(np.maximum(history[key][known], FLOOR))
-                    curves.append(np.interp(grid, history["progress"][known], logs))
-            low, median, high = 10 ** np.percentile(curves or [grid * np.nan], PERCENTILES, axis=0)
-            panel.fill_between(grid, low, high, color=colour, alpha=0.2, linewidth=0)
+            curves = [_at_moments(run.history, key) for run in runs if run.history]
+            curves = [curve for curve in curves if curve.size]
+            low, median, high = 10 ** np.percentile(curves or [MOMENTS * np.nan], PERCENTILES, axis=0)
+            panel.fill_between(MOMENTS, low, high, color=colour, alpha=0.2, linewidth=0)
             width = 2.4 if key == "f_error" else 1.4
-            handles += panel.plot(grid, median, color=colour, linewidth=width, label=label)
+            handles += panel.plot(MOMENTS, median, color=colour, linewidth=width, label=label)
             handles.append(panel.axhline(limit, color=colour, linestyle=":", label=f"{label} of a hit"))
         if panel.get_subplotspec().is_last_row():
             panel.set_xlabel("progress of the run")
@@ -54,6 +51,14 @@ def convergence(study: Study, problem: str, *, solvers: Iterable[str] | None = N
     axes[0].set_ylim(bottom=FLOOR / 5)
     legend(figure, handles)
     return figure
+
+
+def _at_moments(history: dict[str, Floats], key: str) -> Floats:
+    """log10 of the latest finite value at each moment; empty if the run has none."""
+    known = np.isfinite(history[key])
+    logs = np.log10(np.maximum(history[key][known], FLOOR))
+    latest = np.searchsorted(history["progress"][known], MOMENTS, side="right") - 1
+    return logs[latest.clip(0)] if known.any() else logs
 
 
 def success_rate(study: Study, problem: str, *, solvers: Iterable[str] | None = None) -> "Figure":

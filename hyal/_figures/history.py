@@ -6,7 +6,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
-from hyal._figures.canvas import BLUE, COLOURS, FLOOR, ORANGE, legend, panels
+from hyal._figures.canvas import COLOURS, FLOOR, legend, panels
 from hyal._model.result import Result
 
 if TYPE_CHECKING:
@@ -24,15 +24,15 @@ def history(result: Result) -> "Figure":
     for panel, values in ((fun, rows.fun), (violation, np.maximum(rows.violation, FLOOR))):
         handles = panel.plot(steps[~local], values[~local], "k.-", linewidth=1, label="outer iteration")
         handles += panel.plot(
-            steps[local], values[local], "D", color=ORANGE, markersize=4, label="local solve"
+            steps[local], values[local], "kD", mfc="none", markersize=5, label="local solve"
         )
-    handles.append(fun.axhline(result.fun, color=BLUE, linestyle=":", label="returned f"))
+    handles.append(fun.axhline(result.fun, color="0.5", linestyle=":", label="returned f"))
     fun.set_title("f", fontsize=10)
     fun.ticklabel_format(axis="y", useOffset=False)
     violation.set_title(f"violation (2-norm; zero is drawn at {FLOOR:g})", fontsize=10)
     violation.set_yscale("log")
     labels = [f"eq[{i}]" for i in range(len(result.eq))] + [f"ineq[{j}]" for j in range(len(result.ineq))]
-    _by_constraint(multipliers, "multipliers", steps, rows.multipliers, labels)
+    _by_constraint(multipliers, "multipliers", steps[~local], rows.multipliers[~local], labels)
     _by_constraint(penalties, "penalties", steps[~local], rows.penalties[~local], labels)
     if (rows.penalties > 0).any():
         penalties.set_yscale("log")

@@ -22,8 +22,8 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff; 
 h2 { margin-top: 2em; border-bottom: 1px solid #ccc }
 p, figcaption { max-width: 60em }
 .wide { overflow-x: auto }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { padding: .3em .55em; text-align: right; border-bottom: 1px solid #e2e2e2 }
+table { border-collapse: collapse; font-size: 12px; font-variant-numeric: tabular-nums }
+th, td { padding: .35em .6em; text-align: right; border-bottom: 1px solid #e2e2e2 }
 td { white-space: nowrap }
 thead th { border-bottom: 1px solid #888; vertical-align: bottom }
 th[colspan] { text-align: center; border-left: 6px solid #fff }
@@ -45,14 +45,15 @@ GROUPS = [
     ),
     ("to first hit", [("seconds", "median_first_hit_seconds"), ("evals", "median_first_hit_evaluations")]),
     ("whole run", [("seconds", "median_seconds"), ("evals", "median_evaluations")]),
-    ("multipliers", [("error", "median_multiplier_error")]),
+    ("multiplier", [("error", "median_multiplier_error")]),
 ]
 KEY = (
     "Each table gives percentiles over the returned points, then medians. A run hits <em>ever</em> if any of "
     "its recorded points is a hit, and <em>finally</em> if the point it returns is. Figures to the first hit "
     "cover only the runs that hit; hyal's are taken at the end of that outer iteration or local solve. "
     "Evaluations count points, and exact derivatives are free. In the convergence figures, a line is the "
-    f"median and a band spans 5% to 95% of the runs; values below {FLOOR:g} are drawn there."
+    f"median and a band spans 5% to 95% of the runs; values below {FLOOR:g} are drawn there. They follow "
+    "the iterate of a single Augmented Lagrangian run, and otherwise the best point so far."
 )
 
 

@@ -17,6 +17,7 @@ from hyal._study.hits import Hit
 from hyal._study.store import Store
 
 PERCENTILES = (5, 50, 95)
+MOMENTS = np.linspace(0, 1, 65)  # the shares of a run's progress at which its history is kept
 
 
 @dataclass(frozen=True, eq=False)

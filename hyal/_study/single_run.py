@@ -14,10 +14,10 @@ from hyal._arrays import Floats
 from hyal._model.problem import Problem
 from hyal._study.hits import Hit
 from hyal._study.plan import PlannedProblem, PlannedSolver
+from hyal._study.results import MOMENTS
 from hyal._study.sources import explain
 from hyal._study.starts import run_seed, start
 
-KEPT_ROWS = 64
 COLUMNS = ("progress", "evaluations", "seconds", "fun", "violation")
 
 
@@ -72,7 +72,8 @@ def _measure(task: Task, threads: int | None) -> dict[str, Any]:
     if not math.isfinite(point.fun):
         violation = math.nan
     history = np.vstack([history, [1.0, point.nfev, fields["seconds"], point.fun, violation]])
-    history = history[_kept(history, hit, optimum, problem.maximize)]
+    restarts = task.solver.baseline is None and keywords["config"].restarts
+    history = history[_kept(history, hit, optimum, problem.maximize, restarts)]
     return {
         "start": x0,
         "x": point.x,
@@ -118,15 +119,20 @@ def _with_baseline(
     )
 
 
-def _kept(history: Floats, hit: Hit, optimum: float | None, maximize: bool) -> np.ndarray:
-    """The rows to store: some spread over the run, and every one that may turn out to be the first hit."""
+def _kept(history: Floats, hit: Hit, optimum: float | None, maximize: bool, restarts: bool) -> np.ndarray:
+    """The rows to store: some spread over the run, the last, and every one that may be the first hit.
+
+    Where restarts make the iterate jump about, the best row so far stands for each moment.
+    """
     progress, _, _, fun, violation = history.T
-    spread = np.searchsorted(progress, np.linspace(0, 1, KEPT_ROWS), side="right") - 1
+    cost, feasible = -fun if maximize else fun, violation <= hit.violation
+    order = np.lexsort((cost, np.where(feasible, 0.0, violation)))  # the best row first, NaN last
+    best_so_far = order[np.minimum.accumulate(np.argsort(order))]
+    spread = (np.searchsorted(progress, MOMENTS, side="right") - 1).clip(0)
     if optimum is not None:
         candidates = np.flatnonzero(hit.met(fun, violation, optimum, maximize))[:1]
     else:
         # The value to reach comes from all the runs, and is no worse than this one's last, if feasible.
-        cost = np.where(violation <= hit.violation, -fun if maximize else fun, np.inf)
-        improved = cost < np.concatenate([[np.inf], np.minimum.accumulate(cost)[:-1]])
-        candidates = np.flatnonzero(improved & (cost <= cost[-1] + hit.f * hit.unit(cost[-1])))
-    return np.union1d(spread.clip(0), candidates)
+        worst = cost[-1] + hit.f * hit.unit(cost[-1]) if feasible[-1] else np.inf
+        candidates = best_so_far[(feasible & (cost <= worst))[best_so_far]]
+    return np.unique([*(best_so_far[spread] if restarts else spread), *candidates, len(history) - 1])

@@ -12,7 +12,8 @@ import pytest
 
 import hyal
 from hyal._study.hits import Hit
-from hyal._study.single_run import KEPT_ROWS, _kept
+from hyal._study.results import MOMENTS
+from hyal._study.single_run import _kept
 from hyal._study.store import Store
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "study_v1"
@@ -71,13 +72,15 @@ def test_a_point_at_the_target_is_a_hit_and_one_beyond_is_not(optimum, maximize)
         assert not hit.met(optimum + 1.01 * (target - optimum), 0, optimum, maximize)
 
 
+@pytest.mark.parametrize("restarts", [False, True])
 @pytest.mark.parametrize("known", [0.0, None])
-def test_thinning_keeps_the_first_hit(known):
+def test_thinning_keeps_the_first_hit(known, restarts):
     fun = np.geomspace(1e3, 1.1e-3, 5000)
     fun[3777:] = np.where(np.arange(1223) % 2, 1.0, 0.0)
     history = np.column_stack([np.linspace(0, 1, 5000)] * 3 + [fun, np.zeros(5000)])
-    kept = _kept(history, Hit(), known, maximize=False)
-    assert {0, 3777, 4999} <= set(kept) and len(kept) <= KEPT_ROWS + 1
+    kept = _kept(history, Hit(), known, maximize=False, restarts=restarts)
+    assert {0, 3777, 4999} <= set(kept) and len(kept) <= len(MOMENTS) + 1
+    assert (np.diff(fun[kept]) <= 0).all() == restarts
 
 
 def test_a_folder_of_version_1_is_read_and_a_later_one_refused(tmp_path):

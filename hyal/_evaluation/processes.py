@@ -5,20 +5,46 @@ that and forks every worker; it has run no threads and no user's code, so forkin
 each worker is its own host. A host ends its workers as soon as the run is abandoned or its parent dies.
 """
 
+import importlib.util
+import inspect
 import multiprocessing
 import os
 import queue
 import signal
 import sys
+import sysconfig
 import threading
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextlib import suppress
+from importlib.machinery import ModuleSpec
 from typing import Any, Self
 
 from hyal._arrays import Floats
 from hyal._evaluation.jobs import Job, Report
 
 FORKS = sys.platform == "linux"
+
+
+class ModuleFiles:
+    """A worker's last resort for an import: the file from which its parent loaded that module.
+
+    Test runners and plugin loaders make modules that cannot be found again by name.
+    """
+
+    def __init__(self) -> None:
+        installed = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
+        self._files: dict[str, str] = {}
+        for name, module in sys.modules.copy().items():
+            file = inspect.getattr_static(module, "__file__", None)  # getattr would wake a lazy module
+            if isinstance(file, str) and not file.startswith(installed):
+                self._files[name] = file
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name in self._files:
+            return importlib.util.spec_from_file_location(name, self._files[name])
+        if any(module.startswith(f"{name}.") for module in self._files):
+            return ModuleSpec(name, None, is_package=True)
+        return None
 
 
 class Processes:
@@ -32,10 +58,11 @@ class Processes:
         # As joblib does: the workers' own thread pools share the cores.
         limit, share = backend.inner_max_num_threads, max(cpu_count() // size, 1)
         threads = {name: str(limit or os.environ.get(name, share)) for name in backend.MAX_NUM_THREADS_VARS}
+        files = ModuleFiles()
         self._pipes, self._far = zip(*(multiprocessing.Pipe() for _ in range(size)), strict=True)
         self._watched, self._lifeline = multiprocessing.Pipe(duplex=False)
         self._hosts = [
-            get_context("loky").Process(target=_host, args=(job, group, self._watched), env=threads)
+            get_context("loky").Process(target=_host, args=(job, group, self._watched, files), env=threads)
             for group in ([self._far] if FORKS else [[pipe] for pipe in self._far])
         ]
         self._idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -85,7 +112,8 @@ class Processes:
             host.join(seconds / len(self._hosts))
 
 
-def _host(job: Job, pipes: list[Any], lifeline: Any) -> None:
+def _host(job: Job, pipes: list[Any], lifeline: Any, files: ModuleFiles) -> None:
+    sys.meta_path.append(files)
     if sys.platform != "win32":
         # A terminal's Ctrl-C is then the parent's alone, and one signal reaches all that a simulator started.
         os.setsid()

@@ -1,12 +1,14 @@
 """The black box on processes, threads, a Dask cluster and users' own maps."""
 
 import contextlib
+import importlib.util
 import multiprocessing
 import os
 import subprocess
 import sys
 import threading
 import time
+import types
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -81,6 +83,16 @@ def test_workers_run_at_once_elsewhere_and_without_scipy(tmp_path, monkeypatch, 
     assert len({*pids, os.getpid()}) == 3
     assert scipy == (0, 0)
     assert noise[0] != noise[1]
+
+
+def test_a_module_that_was_loaded_from_its_path_reaches_the_workers(tmp_path, monkeypatch):
+    (tmp_path / "wing.py").write_text("def lift(x): return 2 * x[0]")
+    spec = importlib.util.spec_from_file_location("plugins.wing", tmp_path / "wing.py")
+    module = importlib.util.module_from_spec(spec)
+    monkeypatch.setitem(sys.modules, "plugins", types.ModuleType("plugins"))
+    monkeypatch.setitem(sys.modules, spec.name, module)
+    spec.loader.exec_module(module)
+    assert evaluate(hyal.Problem(module.lift, BOX), np.ones((1, 2)), workers=2)[0] == [[2]]
 
 
 def test_exceptions_come_back_as_themselves():

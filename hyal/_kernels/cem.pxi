@@ -12,7 +12,7 @@ cdef class CrossEntropy(Population):
 
     def configure(self, elites, spread):
         require(1 <= elites <= self.size, "elites")
-        self.elites, self.lists = elites, empty((2, self.size + 1), "i")
+        self.elites, self.lists = elites, new_lists(2, self.size)
         self.moments = empty((4, self.variables))
         cdef Py_ssize_t j
         for j in range(self.variables):

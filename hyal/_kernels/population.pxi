@@ -63,8 +63,9 @@ cdef inline void blend(Table target, Table source, Py_ssize_t block, const mask*
 cdef class Population:
     """A search in the box [lower, upper], warm-started at x.
 
-    Member i starts as x + radii[i] * (upper - lower) * a Gaussian, or anywhere in the box where its
-    radius is inf. With `outputs` above 0 each member's row is kept, so that it can be ranked again.
+    Member i starts as x + radii[i] * (upper - lower) * a Gaussian; or anywhere in the box, where its
+    radius is inf; or as x with only variable i mod n drawn from the box, where its radius is negative.
+    With `outputs` above 0 each member's row is kept, so that it can be ranked again.
     """
 
     cdef readonly Py_ssize_t size  # members
@@ -100,14 +101,18 @@ cdef class Population:
         """Write one block of the first trials."""
         cdef vec radius[VECS]
         cdef vec normal[VECS]
+        cdef vec redrawn[VECS]
         cdef vec low, high
         cdef vec* x
+        cdef double own
         cdef Py_ssize_t j
         cdef bint near = False
         cdef int v
         for v in range(BLOCK):
-            (<double*>radius)[v] = self.radii[min(block * BLOCK + v, self.size - 1)]
-            near |= (<double*>radius)[v] < INFINITY
+            own = self.radii[min(block * BLOCK + v, self.size - 1)]
+            (<double*>radius)[v] = max(own, 0.0)
+            (<double*>redrawn)[v] = (block * BLOCK + v) % self.variables if own < 0 else -1
+            near |= own < INFINITY
         fill(normal, 0)
         for j in range(self.variables):
             x, low, high = self.trials.x.row(block, j), splat(self.lower[j]), splat(self.upper[j])
@@ -116,7 +121,7 @@ cdef class Population:
                 normal_row(self.stream(block), normal)
             for v in range(VECS):
                 x[v] = where(
-                    less(radius[v], splat(INFINITY)),
+                    less(radius[v], splat(INFINITY)) & differ(redrawn[v], splat(j)),
                     self.leader[j] + radius[v] * (high - low) * normal[v],
                     low + (high - low) * x[v],
                 )

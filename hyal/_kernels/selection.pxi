@@ -46,20 +46,26 @@ cdef double cutoff(const vec* values, Py_ssize_t blocks, Py_ssize_t k, Py_ssize_
 cdef void split(const vec* values, Py_ssize_t size, Py_ssize_t k, int* best, int* rest) noexcept nogil:
     """List the k lowest of `size` values in `best` and the others in `rest`, each in rising position.
 
-    A tie goes to the earlier position. Lanes past `size` must hold inf, and each list one spare entry.
+    A tie goes to the earlier position. Lanes past `size` must hold inf. The lists come from `new_lists`.
     """
-    cdef const double* numbers = <const double*>values
-    cdef Py_ssize_t under, taken = 0, i = 0
-    cdef double limit = cutoff(values, blocks_for(size), k, &under)
+    cdef Py_ssize_t under, v
+    cdef vec limit = splat(cutoff(values, blocks_for(size), k, &under))
     cdef Py_ssize_t ties = k - under
-    while ties > 0:
-        best[taken] = rest[i - taken] = i
-        taken += numbers[i] <= limit
-        ties -= numbers[i] == limit
-        i += 1
-    for i in range(i, size):
-        best[taken] = rest[i - taken] = i
-        taken += numbers[i] < limit
+    cdef int chosen, tied
+    for v in range((size + LANES - 1) // LANES):
+        chosen = lanes_set(less(values[v], limit))
+        tied = lanes_set(equal(values[v], limit)) if ties else 0
+        if tied == (1 << LANES) - 1 and ties >= LANES:
+            chosen, tied, ties = tied, 0, ties - LANES
+        while tied and ties:
+            chosen, tied, ties = chosen | (tied & -tied), tied & (tied - 1), ties - 1
+        best += list_lanes(best, chosen, v * LANES)
+        rest += list_lanes(rest, ~chosen, v * LANES)
+
+
+cdef new_lists(Py_ssize_t count, Py_ssize_t size):
+    """Lists of positions in a population, with room for reading and writing past their ends."""
+    return empty((count, size + BLOCK), "i")
 
 
 cdef struct Ranked:
@@ -88,7 +94,7 @@ def lowest(const double[::1] values, Py_ssize_t k):
     cdef Py_ssize_t size = values.shape[0], i
     require(0 < k <= size, "values")
     cdef Table table = Table(size, 1)
-    lists = empty((2, size + 1), "i")
+    lists = new_lists(2, size)
     cdef int[:, ::1] out = lists
     for i in range(table.blocks * BLOCK):
         table.cell(i, 0)[0] = values[i] if i < size else INFINITY

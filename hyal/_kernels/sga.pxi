@@ -14,7 +14,7 @@ cdef class Genetic(Population):
     def configure(self, elites, mutation, crossover):
         require(2 <= elites <= self.size // 2, "elites")
         self.elites, self.mutation, self.crossover = elites, mutation, crossover
-        self.lists = empty((3, self.size + 1), "i")
+        self.lists = new_lists(3, self.size)
 
     cdef void prepare(self) noexcept nogil:
         cdef const vec* values = self.members.values.data
@@ -22,34 +22,32 @@ cdef class Genetic(Population):
         split(values, self.size, self.elites, &self.lists[0, 0], &self.lists[1, 0])
         if 2 * self.elites < self.size:
             split(values, self.size, self.size - self.elites, &self.lists[2, 0], &self.lists[1, 0])
+        cdef Py_ssize_t i
+        for i in range(BLOCK):  # so that any 64 elites in a row go round after the last
+            self.lists[0, self.elites + i] = self.lists[0, i]
 
     cdef void propose(self, Py_ssize_t block) noexcept nogil:
-        cdef Py_ssize_t parents[BLOCK]
-        cdef Py_ssize_t mates[BLOCK]
-        cdef vec parent[VECS]
-        cdef vec mate[VECS]
+        cdef int64_t parents[BLOCK]
+        cdef int64_t mates[BLOCK]
         cdef vec blending[VECS]
         cdef vec* child
-        cdef vec low, high, mutation
-        cdef const int* elites = &self.lists[0, 0]
-        cdef Py_ssize_t count = self.elites, own = block * BLOCK, other, j
+        cdef const double* members
+        cdef vec low, high, mutation, parent, mate
+        cdef Py_ssize_t own = block * BLOCK, shift, j
         cdef int v
         uniform_row(self.stream(block), blending)
-        other = (own + 1 + <Py_ssize_t>((<double*>blending)[0] * (count - 1))) % count
-        for v in range(BLOCK):
-            parents[v], mates[v] = self.members.x.offset(elites[own]), self.members.x.offset(elites[other])
-            own = own + 1 if own + 1 < count else 0
-            other = other + 1 if other + 1 < count else 0
+        shift = 1 + <Py_ssize_t>((<double*>blending)[0] * (self.elites - 1))
+        self.members.x.locate(&self.lists[0, own], parents)
+        self.members.x.locate(&self.lists[0, (own + shift) % self.elites], mates)
         normal_row(self.stream(block), blending)
         for j in range(self.variables):
             child, low, high = self.trials.x.row(block, j), splat(self.lower[j]), splat(self.upper[j])
-            mutation = self.mutation * (high - low)
-            self.members.x.gather(j, parents, parent)
-            self.members.x.gather(j, mates, mate)
+            members, mutation = self.members.x.cell(0, j), self.mutation * (high - low)
             normal_row(self.stream(block), child)
             for v in range(VECS):
-                child[v] = vfma(mutation, child[v], parent[v])
-                child[v] = clip(vfma(self.crossover * blending[v], mate[v] - parent[v], child[v]), low, high)
+                parent, mate = gather(members, parents + v * LANES), gather(members, mates + v * LANES)
+                child[v] = vfma(self.crossover * blending[v], mate - parent, vfma(mutation, child[v], parent))
+                child[v] = clip(child[v], low, high)
 
     cdef void accept(self, Py_ssize_t block) noexcept nogil:
         # No block reads a weak member, so children can take their places at once.

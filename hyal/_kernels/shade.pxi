@@ -24,7 +24,7 @@ cdef class SuccessHistory(Greedy):
         self.elite_share, self.lifetime = elite_share, lifetime
         self.first_size, self.last_size = self.size, last_size
         self.archive, self.used = Table(self.size, self.variables), Table(self.size, 2)
-        self.lists = empty((2, self.size + 1), "i")
+        self.lists = new_lists(2, self.size)
         for slot in range(MEMORY):
             self.weights[slot] = self.rates[slot] = 0.5
 

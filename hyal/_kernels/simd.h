@@ -132,6 +132,33 @@ INLINE int first_lane(mask m) { /* m must have a lane set */
 #endif
 }
 
+/* The doubles at LANES offsets from `base`. The gather instruction measured several times slower. */
+INLINE vec gather(const double *base, const int64_t *offsets) {
+#if LANES == 8
+    return (vec){base[offsets[0]], base[offsets[1]], base[offsets[2]], base[offsets[3]],
+                 base[offsets[4]], base[offsets[5]], base[offsets[6]], base[offsets[7]]};
+#elif LANES == 4
+    return (vec){base[offsets[0]], base[offsets[1]], base[offsets[2]], base[offsets[3]]};
+#elif LANES == 2
+    return (vec){base[offsets[0]], base[offsets[1]]};
+#else
+    return base[offsets[0]];
+#endif
+}
+
+/* Write first + i to `list` for each bit i of `lanes`, and return how many. It may write LANES entries. */
+INLINE int list_lanes(int *list, int lanes, int first) {
+#if LANES == 8
+    __m256i positions = _mm256_add_epi32(_mm256_set1_epi32(first), _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+    _mm256_storeu_si256((__m256i *)list, _mm256_mask_compress_epi32(positions, lanes, positions));
+    return __builtin_popcount(lanes & 255);
+#else
+    int count = 0;
+    for (int i = 0; i < LANES; i++) list[count] = first + i, count += lanes >> i & 1;
+    return count;
+#endif
+}
+
 /* The kernels index through raw pointers, which Cython's own bounds checks do not see. */
 #if HYAL_BOUNDSCHECK
 #define check_index(i, size) \

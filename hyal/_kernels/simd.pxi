@@ -1,6 +1,9 @@
 # The C headers as Cython sees them. It takes vec for a double and emits the operators unchanged;
 # a plain number becomes a vec through splat.
 
+from libc.stdint cimport int64_t
+
+
 cdef extern from "vector_math.h" nogil:
     ctypedef double vec
     ctypedef unsigned long long bits
@@ -25,6 +28,9 @@ cdef extern from "vector_math.h" nogil:
     vec where(mask condition, vec a, vec b)
     bint any_lane(mask condition)
     int first_lane(mask condition)
+    int lanes_set(mask condition)
+    int list_lanes(int* positions, int lanes, int first)
+    vec gather(const double* base, const int64_t* offsets)
     double lane_sum(vec a)
     double lane_min(vec a)
     vec vabs(vec a)

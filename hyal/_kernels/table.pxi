@@ -37,13 +37,11 @@ cdef class Table:
         check_index(j, self.rows)
         return <double*>self.data + self.offset(point) + j * BLOCK
 
-    cdef inline void gather(self, Py_ssize_t j, const Py_ssize_t* offsets, vec* out) noexcept nogil:
-        """Number j of the 64 points at `offsets`."""
-        cdef const double* source = self.cell(0, j)
+    cdef inline void locate(self, const int* points, int64_t* offsets) noexcept nogil:
+        """The offsets of 64 points."""
         cdef int i
         for i in range(BLOCK):
-            check_index(offsets[i], self.blocks * self.rows * BLOCK)
-            (<double*>out)[i] = source[offsets[i]]
+            offsets[i] = self.offset(points[i])
 
     cdef void copy_point(self, Py_ssize_t point, Table source, Py_ssize_t source_point) noexcept nogil:
         cdef Py_ssize_t j

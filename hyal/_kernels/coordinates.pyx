@@ -1,0 +1,86 @@
+"""Small maps on single points and small batches, where NumPy's cost for each call would dominate."""
+
+from libc.math cimport fmax, fmin, rint, sqrt
+
+from numpy import empty, zeros
+
+
+cdef class Projection:
+    """The nearest points that are within the bounds and whole where they must be. NaN goes to a bound."""
+
+    cdef const double[::1] lower, upper
+    cdef const unsigned char[::1] integer
+
+    def __init__(self, lower, upper, integer):
+        if not len(lower) == len(upper) == len(integer):
+            raise ValueError("the bounds have the wrong size")
+        self.lower, self.upper, self.integer = lower, upper, integer.view("B")
+
+    def __call__(self, points):
+        projected = points.astype(float, order="C")
+        cdef double[::1] x = projected.ravel()
+        cdef Py_ssize_t i, j = 0, size = self.lower.shape[0]
+        if projected.shape[projected.ndim - 1] != size:
+            raise ValueError("the points have the wrong size")
+        for i in range(x.shape[0]):
+            x[i] = fmin(fmax(rint(x[i]) + 0.0 if self.integer[j] else x[i], self.lower[j]), self.upper[j])
+            j = j + 1 if j + 1 < size else 0
+        return projected
+
+
+cdef class Frame:
+    """The point origin + units * z, in the `moving` variables. On a bound of z it is exactly on the bound."""
+
+    cdef object origin
+    cdef const Py_ssize_t[::1] moving
+    cdef const double[::1] units, lower, upper
+
+    def __init__(self, origin, moving, units, lower, upper):
+        if not len(origin) == len(lower) == len(upper) > moving.max() or len(units) != len(moving):
+            raise ValueError("the frame's parts have the wrong size")
+        self.origin, self.moving, self.units, self.lower, self.upper = origin, moving, units, lower, upper
+
+    def __call__(self, const double[:] z):
+        point = self.origin.copy()
+        cdef double[::1] x = point
+        cdef double step, slack
+        cdef Py_ssize_t i, j
+        if z.shape[0] != self.moving.shape[0]:
+            raise ValueError(f"a point of this model has {self.moving.shape[0]} numbers, not {z.shape[0]}")
+        for i in range(z.shape[0]):
+            j, step = self.moving[i], self.units[i] * z[i]
+            slack = 1e-14 * abs(step)
+            if not step > self.lower[j] - x[j] + slack:
+                x[j] = self.lower[j]
+            elif step >= self.upper[j] - x[j] - slack:
+                x[j] = self.upper[j]
+            else:
+                x[j] = fmin(fmax(x[j] + step, self.lower[j]), self.upper[j])
+        return point
+
+
+def survey(const double[:, ::1] points, const double[:, ::1] rows, const double[:] values, double limit):
+    """Over the members whose value is at most `limit`: the points' range, and the rows' deviation."""
+    cdef Py_ssize_t size = values.shape[0], count = 0, first = -1, i, j
+    if points.shape[0] != size or rows.shape[0] != size:
+        raise ValueError("the members have the wrong size")
+    extent, spread = zeros(points.shape[1]), empty(rows.shape[1])
+    cdef double[::1] high = extent, deviation = spread
+    cdef double[:, ::1] sums = zeros((3, max(points.shape[1], rows.shape[1])))
+    cdef double step
+    for i in range(size):
+        if values[i] > limit:
+            continue
+        first, count = i if first < 0 else first, count + 1
+        for j in range(points.shape[1]):
+            step = points[i, j] - points[first, j]
+            high[j], sums[0, j] = max(high[j], step), min(sums[0, j], step)
+        for j in range(rows.shape[1]):
+            step = rows[i, j] - rows[first, j]
+            sums[1, j] += step
+            sums[2, j] += step * step
+    for j in range(points.shape[1]):
+        high[j] -= sums[0, j]
+    for j in range(rows.shape[1]):
+        deviation[j] = sqrt(fmax(sums[2, j] / count - (sums[1, j] / count) ** 2, 0))
+    return extent, spread

@@ -16,6 +16,7 @@ from hyal._model.variables import Variables
 REMEMBERED_ROWS = 4096  # more than a solver asks for between the objective and the constraints of a point
 MAX_REPEATS = 50_000  # calls in a row at known points, after which no cap on new points can end the run
 MAX_UNUSABLE_STARTS = 1000
+SAME_OPTIMUM = 0.01  # of each variable's range
 
 
 class Stop(Exception):
@@ -83,6 +84,7 @@ class Meter:
         self._progress: list[tuple[int, float, float, float]] = []
         self._answer: tuple[Floats, Floats] | None = None
         self._multipliers: Floats | None = None
+        self._settled: tuple[Floats, Floats] | None = None
 
     @property
     def count(self) -> int:
@@ -120,10 +122,27 @@ class Meter:
         if (row := self.row(x)) is not None:
             self._answer, self._multipliers = (self.project(x), row), multipliers
 
+    def settle(self, x: Floats) -> None:
+        """Note a point where a local solve converged."""
+        row = self.row(x)
+        if row is None or self._violation(row) > self.tolerance:
+            return
+        if self._settled is None or row[0] < self._settled[1][0]:
+            self._settled = self.project(x), row
+
+    def _honest_best(self) -> tuple[Floats, Floats] | None:
+        """The best point; or the converged one beside it, if the best only gains by being less feasible."""
+        if self._best and self._settled:
+            beside = np.abs(self._best[0] - self._settled[0]) <= SAME_OPTIMUM * (self.box[1] - self.box[0])
+            if beside.all() and self._violation(self._best[1]) > self._violation(self._settled[1]):
+                return self._settled
+        return self._best
+
     def outcome(self, reason: str) -> Outcome:
         """What the run returns."""
         nothing = np.full(self.lower.size, np.nan), np.array([np.nan])
-        x, row = self._answer or self._best or nothing
+        best = self._best if reason == "target_reached" else self._honest_best()
+        x, row = self._answer or best or nothing
         evaluations, seconds, fun, violation = np.array(self._progress).reshape(-1, 4).T
         return Outcome(
             x=x,
@@ -161,13 +180,16 @@ class Meter:
     def _violations(self, row: Floats) -> Floats:
         return np.concatenate([np.abs(row[1 : 1 + self.n_eq]), np.maximum(row[1 + self.n_eq :], 0.0)])
 
+    def _violation(self, row: Floats) -> float:
+        amounts = self._violations(row).tolist()
+        return math.hypot(*amounts) if self.norm == 2 else max(amounts, default=0.0)
+
     def _compare(self, x: Floats, row: Floats) -> None:
         """Feasible points rank by f, and before the others, which rank by violation."""
         f = float(row[0])
         if self._rank[0] == 0 and f >= self._rank[1]:
             return
-        amounts = self._violations(row).tolist()
-        violation = math.hypot(*amounts) if self.norm == 2 else max(amounts, default=0.0)
+        violation = self._violation(row)
         rank = (0.0 if violation <= self.tolerance else violation, f)
         if rank < self._rank:
             self._best, self._rank = (x, row), rank

@@ -9,15 +9,12 @@ from hyal._arrays import Floats
 from hyal._baselines.meter import Meter
 
 STARTS = 100
-TIGHT = 1e-6
 UNUSABLE_VALUE = 1e30  # finite, so that a line search backs away from it
 POLISH_SHARE = 0.1
 
 
 def restarted_slsqp(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool) -> str:
     """SciPy's SLSQP, restarted from uniform points until max_evals, or else 100 times."""
-    # Under a loose tolerance an unfinished iterate, a little infeasible, would beat the converged point.
-    meter.tolerance = min(meter.tolerance, TIGHT)
     for _ in itertools.count() if keep_searching or meter.max_evals else range(STARTS):
         _descend(meter, meter.usable_start(x, rng))
         x = rng.uniform(*meter.box)
@@ -69,7 +66,7 @@ def _descend(meter: Meter, x: Floats) -> None:
         constraints.append({"type": "eq", "fun": lambda x: _finite_row(meter, x)[1:split]})
     if meter.n_ineq:
         constraints.append({"type": "ineq", "fun": lambda x: -_finite_row(meter, x)[split:]})
-    optimize.minimize(
+    result = optimize.minimize(
         lambda x: _finite_row(meter, x)[0],
         x,
         method="SLSQP",
@@ -77,3 +74,5 @@ def _descend(meter: Meter, x: Floats) -> None:
         constraints=constraints,
         options={"maxiter": 300, "ftol": 1e-9},
     )
+    if result.success:
+        meter.settle(result.x)

@@ -67,8 +67,9 @@ def contour_map(
         if model.optimum is not None and model.optimum.x is not None:
             handles += panel.plot(*model.optimum.x.T, "*", ms=13, mfc="gold", mec="k", label="global optimum")
         left_right, bottom_top = window + 0.03 * np.diff(window) * [-1, 1]
-        panel.set(xlim=left_right, ylim=bottom_top, xlabel="x[0]", ylabel="x[1]")
-        panel.label_outer()
+        panel.set(xlim=left_right, ylim=bottom_top)
+        place = panel.get_subplotspec()
+        panel.set(xlabel="x[0]" * place.is_last_row(), ylabel="x[1]" * place.is_first_col())
     legend(figure, handles)
     return figure
 

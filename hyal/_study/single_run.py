@@ -55,7 +55,7 @@ def _measure(task: Task, threads: int | None) -> dict[str, Any]:
     optimum = None if problem.optimum is None else problem.optimum.fun
     problem.optimum = problem.name = None
     x0 = start(problem, protocol.starts, protocol.seed, task.run)
-    keywords = task.solver.keywords() | {
+    keywords: dict[str, Any] = task.solver.keywords() | {
         "x0": x0,
         "seed": run_seed(protocol.seed, task.run),
         "max_evals": protocol.budget(x0.size),

@@ -98,6 +98,14 @@ def test_black_box_with_integers_and_a_failing_region(name):
     assert outcome.reached and outcome.x[1] == 2
 
 
+@pytest.mark.parametrize("name", ["slsqp", "differential_evolution"])
+def test_a_loose_tolerance_does_not_displace_the_converged_point(name):
+    problem = hyal.Problem(lambda x: 10 * (x[0] + x[1]), [(-2, 2)] * 2, ineq=lambda x: x @ x - 2)
+    outcome = _baselines.run(name, problem, feasibility_tol=1e-2, max_evals=1000)
+    assert outcome.progress.fun[-1] < -20 - 1e-5
+    assert outcome.fun == pytest.approx(-20, abs=1e-6)
+
+
 def test_no_usable_point_is_not_feasible():
     outcome = _baselines.run("slsqp", hyal.Problem(lambda x: np.nan, [(0, 1)]), max_evals=20)
     assert np.isnan([outcome.fun, outcome.maxcv]).all()

@@ -20,7 +20,7 @@ RESTARTS = 3
 _ONE_AT_A_TIME = threading.RLock()
 
 
-class _Lagrangian(cma.AugmentedLagrangian):
+class _Lagrangian(cma.constraints_handler.AugmentedLagrangian):
     def _init_(self) -> None:
         """pycma's constructor would create a folder for its logs here."""
         self.logging = 0

@@ -28,7 +28,7 @@ class Search(Protocol):
     """
 
     def ask(self) -> Floats:
-        """The next points, one a row."""
+        """The next points, one a row, within the box."""
 
     def tell(self, values: Floats) -> None:
         """Take their values: lower is better, and inf marks an unusable point."""

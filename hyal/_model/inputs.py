@@ -16,7 +16,7 @@ def as_floats(name: str, value: Any) -> Floats:
         if np.iscomplexobj(value):
             raise TypeError("they are complex")
         return np.array(value, dtype=float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be real numbers: {error}") from None
 
 

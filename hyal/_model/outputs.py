@@ -6,7 +6,6 @@ and send to another process.
 
 import functools
 import math
-import reprlib
 import struct
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
+from hyal._registry.settings import brief
 
 _DOUBLE = np.dtype(float)
 _PLAIN = frozenset({float, np.float64, int})
@@ -74,7 +74,7 @@ def split_simulation(returned: Any) -> tuple[Any, Any, Any]:
     elif is_failure(returned):
         return returned, (), ()
     raise InputError(
-        f"the simulation must return (f, eq, ineq), with None for an absent group, not {_brief(returned)}"
+        f"the simulation must return (f, eq, ineq), with None for an absent group, not {brief(returned)}"
     )
 
 
@@ -105,12 +105,8 @@ def _as_array(label: str, output: Any) -> np.ndarray:
         pass
     advice = "; return NaN where it has no value" if output is None else ""
     kind = "complex numbers, " if _is_complex(output) else ""
-    raise InputError(f"{label} must return real numbers, but gave {kind}{_brief(output)}{advice}")
+    raise InputError(f"{label} must return real numbers, but gave {kind}{brief(output)}{advice}")
 
 
 def _is_complex(output: Any) -> bool:
     return isinstance(output, complex | np.generic | np.ndarray) and np.iscomplexobj(output)
-
-
-def _brief(output: Any) -> str:
-    return " ".join(reprlib.repr(output).split())

@@ -12,7 +12,7 @@ from hyal._errors import InputError
 from hyal._model.functions import Functions, Layout, Piece
 from hyal._model.inputs import as_floats, read_bounds, read_integrality, read_starts
 from hyal._model.outputs import check_objective, read_point, split_simulation
-from hyal._registry.settings import as_choice, as_flag, as_number
+from hyal._registry.settings import as_choice, as_flag, as_number, brief
 
 Function = Callable[[Any], Any]
 
@@ -74,10 +74,9 @@ class Problem:
         optimum: float | KnownOptimum | None = None,
     ) -> None:
         if not callable(objective):
-            raise InputError(f"the objective must be a function of x, not {objective!r}")
-        jacs = jac if isinstance(jac, dict) else {"objective": jac}
-        for key in jacs:
-            as_choice("a key of jac", key, ("objective", "eq", "ineq"))
+            raise InputError(f"the objective must be a function of x, not {brief(objective)}")
+        given = jac if isinstance(jac, dict) else {"objective": jac}
+        jacs = {as_choice("a key of jac", key, ("objective", "eq", "ineq")): given[key] for key in given}
         self.maximize = as_flag("maximize", maximize)
         pieces = (
             *_pieces("objective", objective, jacs.get("objective"), -np.inf, np.inf),
@@ -89,9 +88,9 @@ class Problem:
         self.x0 = None if x0 is None else read_starts(x0, self.lower.size)
         self.integrality = read_integrality(integrality, self.lower, self.upper)
         self.vectorized = as_flag("vectorized", vectorized)
-        self.compile = (
-            as_choice("compile", compile, ["auto"]) if isinstance(compile, str) else as_flag("compile", compile)
-        )
+        if isinstance(compile, str) and compile.strip().lower() != "auto":
+            raise InputError(f"compile must be True, False or 'auto', not {compile!r}")
+        self.compile = "auto" if isinstance(compile, str) else as_flag("compile", compile)
         self.on_error = as_choice("on_error", on_error, ("raise", "skip"))
         self.name = None if name is None else str(name)
         self.optimum = optimum if isinstance(optimum, KnownOptimum | None) else KnownOptimum(optimum)
@@ -118,7 +117,10 @@ class Problem:
 
     def evaluate(self, x: ArrayLike) -> tuple[float, Floats, Floats]:
         """`(f, eq, ineq)` at one point, from the problem's own functions."""
-        point = read_starts(x, self.lower.size)[0]
+        point = as_floats("x", x)
+        if point.size != self.lower.size or not np.isfinite(point).all():
+            raise InputError(f"x must be one point of {self.lower.size} numbers, all finite, not {brief(x)}")
+        point = point.ravel()
         argument = point[:, None] if self.vectorized else point
         functions = self._functions
         returned: Iterable[Any]
@@ -156,7 +158,7 @@ def _listed(label: str, functions: Any) -> list[Function]:
     listed = list(functions) if isinstance(functions, Iterable) and not callable(functions) else [functions]
     if not all(map(callable, listed)):
         raise InputError(
-            f"{label} must be a function of x or a list of them, not {functions!r}; "
+            f"{label} must be a function of x or a list of them, not {brief(functions)}; "
             "SciPy's constraint objects go to hyal.minimize"
         )
     return listed

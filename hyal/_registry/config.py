@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import inspect
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -49,9 +50,9 @@ class Config(Settings):
         inherited = {}
         if self.extends is not None:
             base = resolve(self.extends)
-            inherited = {field.name: getattr(base, field.name) for field in dataclasses.fields(base)}  # type: ignore[arg-type]
+            inherited = {field.name: getattr(base, field.name) for field in dataclasses.fields(base)}
             del inherited["extends"]
-        settings = _merged(inherited.get("settings") or {}, own.get("settings") or {})
+        settings = _merged(inherited.get("settings") or {}, {} if self.settings is None else self.settings)
         own = {name: value for name, value in own.items() if name not in PARTS or value is not None}
         self.__dict__.update({**inherited, **own, "settings": settings})
 
@@ -76,12 +77,27 @@ def _table(place: str, value: Any, fold: bool = True) -> dict[str, Any]:
 def make_part(config: Config, kind: str, part: Any) -> Any:
     """The component for a name, a class or an object, with the configuration's settings filled in."""
     settings = config.settings.get(kind, {})
+    if isinstance(part, str) and ":" not in part:
+        name = part.strip().lower()
+        return names.make(kind, part, **_meant_for(kind, name, settings.get(name, {})))
     if isinstance(part, str):
-        return names.make(kind, part, **settings.get(part.strip().lower(), {}))
-    made = part() if isinstance(part, type) else part
+        made = names.make(kind, part, **settings.get(part.strip().lower(), {}))
+    else:
+        made = part() if isinstance(part, type) else part
     for name in names.names_of(kind, made):
         made = filled(made, settings.get(name, {}))
     return made
+
+
+def _meant_for(kind: str, name: str, settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings, less those of a built-in part that the user's replacement for it does not take."""
+    if not settings or not names.is_users(kind, name):
+        return settings
+    taken = inspect.signature(names.factory(kind, name)).parameters
+    ours = {
+        key for base in ("default", "paper") for key in _built_in(base).settings.get(kind, {}).get(name, {})
+    }
+    return {key: value for key, value in settings.items() if key in taken or key not in ours}
 
 
 def resolve(config: Any, depth: int = 0) -> Config:
@@ -102,8 +118,15 @@ def _from_file(path: Path, depth: int) -> Config:
     table = read_toml(path, FORMAT_VERSION)
     if depth > MAX_DEPTH:
         raise InputError(f"{path}: extends goes round in a circle, or through more than {MAX_DEPTH} files")
-    if isinstance(base := table.get("extends"), str) and _is_path(base):
-        table["extends"] = resolve(path.parent / base.strip(), depth + 1)
+    if "extends" in table:
+        base = _beside(path, table["extends"])
+        is_file = isinstance(base, str) and _is_path(base)
+        try:
+            table["extends"] = resolve(path.parent / base.strip() if is_file else base, depth + 1)
+        except InputError as error:
+            if depth and is_file:  # the first file and the faulty one say enough
+                raise
+            raise InputError(f"{path}: extends: {error}") from None
     try:
         config = Config(**{key: _beside(path, value) for key, value in table.items()})
         for kind in PARTS:
@@ -122,8 +145,9 @@ def _beside(path: Path, value: Any) -> Any:
 
 def _check_parts(config: Config, kind: str, table: dict[str, Any]) -> None:
     """Make each part that the file mentions, so that its faults are reported with the file's name."""
-    chosen = getattr(config, kind) if kind in table else []
-    places = [(kind, part) for part in (chosen if isinstance(chosen, list) else [chosen])]
+    chosen = getattr(config, kind)
+    several = kind == "inner" and isinstance(chosen, list) and chosen
+    places = [(kind, part) for part in (chosen if several else [chosen]) if kind in table]
     places += [(f"settings.{kind}.{name}", name) for name in table.get("settings", {}).get(kind, {})]
     for key, part in places:
         try:

@@ -160,6 +160,11 @@ def _check_settings(kind: str, name: str, found: Factory, settings: dict[str, An
         raise InputError(f"{name!r} cannot make a {kind}: {error}") from None
 
 
+def is_users(kind: str, name: str) -> bool:
+    """Whether the name stands for a factory given to `register`, rather than for the catalogue's."""
+    return not isinstance(_entries(kind).get(_key(name), ""), str)
+
+
 def names_of(kind: str, part: object) -> list[str]:
     """The names under which the class of `part` is registered, without importing any other entry."""
     cls = type(part)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any, Self, dataclass_transform
 
@@ -11,12 +12,24 @@ import numpy as np
 from hyal._errors import InputError, unknown
 
 
+def brief(value: object) -> str:
+    """A value as it is shown in a one-line message."""
+    return " ".join(reprlib.repr(value).split())
+
+
+def _is_finite(value: numbers.Real) -> bool:
+    try:
+        return math.isfinite(value)
+    except OverflowError:  # an integer too large for a double
+        return False
+
+
 def as_number(
     name: str, value: object, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
 ) -> float:
     """`value` as a finite float in [low, high]; `strict` leaves `low` out."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise InputError(f"{name} must be a finite number, not {value!r}")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not _is_finite(value):
+        raise InputError(f"{name} must be a finite number, not {brief(value)}")
     number = float(value)
     if number < low or (strict and number == low):
         raise InputError(f"{name} must be {'above' if strict else 'at least'} {low:g}, not {value!r}")
@@ -85,8 +98,12 @@ class Settings:
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
-    def __new__(cls, **given: Any) -> Self:
+    def __new__(cls, *unnamed: Any, **given: Any) -> Self:
         names = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+        if unnamed:
+            raise InputError(
+                f"{cls.__name__} takes its settings by name: {', '.join(names) or 'it has none'}"
+            )
         for name in given:
             if name not in names:
                 raise unknown(f"{cls.__name__} setting", name, names)

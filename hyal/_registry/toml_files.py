@@ -45,7 +45,7 @@ def read_toml(path: str | os.PathLike[str], version: int) -> dict[str, Any]:
         raise InputError(f"{path}: line {line} is not UTF-8 or UTF-16; save the file as UTF-8") from None
     except RecursionError:
         raise InputError(f"{path}: values are nested too deeply") from None
-    except (tomllib.TOMLDecodeError, InputError) as error:
+    except ValueError as error:  # ours, TOML's, or a number with too many digits
         raise InputError(f"{path}: {error}") from None
     return table
 

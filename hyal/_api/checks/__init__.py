@@ -1,0 +1,1 @@
+"""The trials of `hyal.check`, by kind of component."""

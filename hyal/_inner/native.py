@@ -59,12 +59,16 @@ class Native(Settings):
 
 
 class Scattered(Native):
-    """A search that starts from members spread over the box, with the share `near` of them around x."""
+    """A search that starts from members spread over the box, with the share `near` of them around x.
+
+    Half of those differ from x in one variable only. The others lie at radii from tiny to wide.
+    """
 
     near: float = number(0.0, 0, 1)
 
     def _radii(self, size: int) -> Floats:
         radii = super()._radii(size)
-        if close := int(self.near * (size - 1)):
-            radii[1 : close + 1] = _NARROWEST * (_WIDEST / _NARROWEST) ** (np.arange(close) / close)
+        if half := int(self.near * (size - 1) / 2):
+            radii[1 : half + 1] = _NARROWEST * (_WIDEST / _NARROWEST) ** (np.arange(half) / half)
+            radii[half + 1 : 2 * half + 1] = -1.0
         return radii

@@ -15,7 +15,7 @@ class PSO(Scattered):
     cognitive: float = number(2.05, 0)  # c1
     social: float = number(2.05, 0)  # c2
     unification: float = number(0.5, 0, 1)  # u: 0 follows the neighbourhood, 1 the whole swarm
-    noise: float = number(5e-7, 0)  # the deviation added to velocities, as a share of the box
+    noise: float = number(1e-7, 0)  # the deviation added to velocities, as a share of the box
     neighbourhood: int = count(64)
 
     def __post_init__(self) -> None:
@@ -44,7 +44,7 @@ class SGA(Scattered):
     """The simple genetic algorithm: children of the elites replace the worst members."""
 
     elite_share: float = positive(0.5, 0.5)
-    mutation: float = number(1e-3, 0)  # sigma_mut, as a share of the box
+    mutation: float = number(2e-4, 0)  # sigma_mut, as a share of the box
     crossover: float = number(0.2, 0)  # sigma_cross
 
     def _kernel(self, size: int, variables: int) -> tuple[Any, dict[str, Any]]:
@@ -55,8 +55,8 @@ class SGA(Scattered):
 class CEM(Native):
     """The cross-entropy method: a Gaussian fitted to each generation's elites."""
 
-    elite_share: float = positive(0.05, 1)
+    elites: int = count(8, 2)  # at most half the population
     spread: float = positive(0.3)  # the first sigma, as a share of the box
 
     def _kernel(self, size: int, variables: int) -> tuple[Any, dict[str, Any]]:
-        return kernels.CrossEntropy, {"elites": max(2, int(self.elite_share * size)), "spread": self.spread}
+        return kernels.CrossEntropy, {"elites": min(self.elites, size // 2), "spread": self.spread}

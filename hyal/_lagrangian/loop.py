@@ -1,7 +1,7 @@
 """The Augmented Lagrangian loop (the paper's Algorithm 1), one outer iteration at a time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.gate import Gate
 from hyal._inner.runs import InnerRule, InnerRun, start_run
+from hyal._kernels.coordinates import survey
 from hyal._lagrangian.forms import merit_of
 from hyal._model.contracts import Box, Inner, Lagrangian, Local, LoopState, Multiplier, Penalty, violation
 from hyal._model.variables import Region
@@ -39,6 +40,7 @@ class Loop:
         region: Region,
         population: int,
         x: Floats,
+        scales: Floats,
         rng: np.random.Generator,
     ) -> None:
         self._gate, self._method, self._inner, self._rng = gate, method, inner, rng
@@ -47,8 +49,10 @@ class Loop:
         self._calm = 0
         count = len(gate.equality)
         self.region, self.x, self.row = region, x, np.full(1 + count, np.nan)
-        self.scales = gate.scales if method.config.scaling else np.ones(1 + count)
+        self.scales = scales  # of f, h and g: the strategies see each divided by its own
+        self.populations = 0  # started so far, of those that live on
         self.extent = np.full(len(x), np.inf)  # of the population's better half, in each variable
+        self.share = math.inf  # the largest extent, as a share of the region
         self.collapsed = False  # the population has nothing left to tell apart
         zeros = np.zeros(count)
         self.state = LoopState(0, gate.equality, zeros, np.full(count, float(method.penalty.initial)), *[zeros] * 3)
@@ -78,13 +82,14 @@ class Loop:
             box = Box(self.region.lower, self.region.upper, self._population)
             start = np.clip(self.x, box.lower, box.upper)
             self._run = start_run(self._inner, gate, box, start, self._rng, config.keep_population)
+            self.populations += self._run.lives_on
         x, row = self._run.minimize(merit, self._inner_rule(self._run.lives_on))
         if fresh:  # a search that ignores its warm start may not lose it
             new, old = merit(np.array([row, self.row]))
             x, row = (self.x, self.row) if old < new else (x, row)
         if not np.isfinite(row).all():
             self._calm = 0
-            self.state = LoopState(self.state.iteration + 1, *list(vars(self.state).values())[1:])
+            self.state = replace(self.state, iteration=self.state.iteration + 1)
             return
         spread = self._survey(self._run, row)
         self._calm = self._calm + 1 if self._at_rest(x, row) else 0
@@ -92,16 +97,24 @@ class Loop:
         self._update(row[1:] / self.scales[1:], spread)
         if (region := self.region.around(x)) is not self.region:
             self.region, self._run, self._calm = region, None, 0
-        elif self.collapsed and not self._calm and self._stranded():
-            self._run = None
+        elif self._run.lives_on and self._stranded():
+            # Multipliers learned this far from a constraint would only push the next population past it.
+            far = self.state.violation > 1e-3
+            self._run, self.state = None, replace(self.state, multipliers=np.where(far, 0.0, self.state.multipliers))
 
     def _stranded(self) -> bool:
-        return bool(self._gate.referee.judge(self.row)[0] > 0)
+        """Whether the population has shrunk too far to reach a constraint that it still breaks."""
+        if not self._method.config.scaling or self._calm:
+            return False
+        state = self.state
+        broken = (violation := state.violation) * self.scales[1:] > self._gate.tolerances
+        stuck = (violation > 300 * state.spread) & (violation > 0.7 * np.abs(state.previous))
+        return bool((broken & (stuck | self.collapsed)).any())
 
     def _inner_rule(self, lives_on: bool) -> InnerRule:
         config = self._method.config
         # A population that lives on gets new multipliers early and often; one that is started again needs time.
-        short = 10 + min(len(self.x), 40)
+        short = (20 if self._gate.compiled else 10) + min(len(self.x), 30)
         generations = config.max_generations or (short if lives_on else 10 * short)
         return InnerRule(generations, config.inner_patience, config.inner_tol)
 
@@ -111,18 +124,18 @@ class Loop:
             self.collapsed = True
             return np.zeros(len(row) - 1)
         points, rows, values = run.members()
-        half = np.argpartition(values, len(values) // 2)[: len(values) // 2 + 1]
-        if values[half[-1]] == math.inf:
+        ordered = np.sort(values)
+        least, middle = float(ordered[0]), float(ordered[len(values) // 2])
+        if middle == math.inf:
             self.collapsed = False
             return np.ones(len(row) - 1)
-        points, rows = points[half], rows[half]
-        self.extent = points.max(axis=0) - points.min(axis=0)
-        self.value_range = (values[half[-1]] - values.min()) * self.scales[0]
-        self.collapsed = self.value_range <= self._resolution(row[0]) or bool(
-            (self.extent <= 1e-13 * np.maximum(np.abs(points[0]), 1e-3 * self.region.width)).all()
+        self.extent, spread = survey(points, rows, values, middle)
+        self.share = float((self.extent / self.region.width).max())
+        close = float(ordered[min(max(5, len(values) // 8), len(values) // 2)]) - least
+        self.collapsed = close * self.scales[0] <= self._resolution(row[0]) or (
+            self.share < 1e-6 and bool((self.extent <= 1e-13 * np.abs(points[0]) + 1e-16 * self.region.width).all())
         )
-        rows -= rows.sum(axis=0) / len(rows)
-        return np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows))[1:] / self.scales[1:]
+        return spread[1:] / self.scales[1:]
 
     def _resolution(self, f: float) -> float:
         """A change in f that counts as none: `tol`, which with scaling is relative."""

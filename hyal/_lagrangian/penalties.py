@@ -90,4 +90,6 @@ class Balanced(TwoWay):
         offset = np.abs(np.maximum(state.constraints, floor))
         lasting = state.constraints * state.previous > 0
         astray = lasting & (offset > state.spread) & (offset > 0.25 * np.abs(state.previous))
-        return self._scaled(state, np.where(astray, self.growth, np.where(offset > 0, self.decay, 1.0)))
+        # The further off the population lies, in its own widths, the more the penalty grows.
+        growth = np.where(offset > 30 * state.spread, self.growth**3, self.growth)
+        return self._scaled(state, np.where(astray, growth, np.where(offset > 0, self.decay, 1.0)))

@@ -63,10 +63,9 @@ def descend(
     certificate = None
     for _ in range(_MAX_PASSES):
         slopes.refine(units_at(x), central=gate.referee.judge(slopes.row(x))[0] == 0)
-        if _conclusive(slopes, x) and (certificate := certify(slopes, x, 1e-9, probe=False)).passed:
+        if (certificate := _flawless(slopes, x)) is not None:
             break
         before, x = x, _better(slopes, x, _pass(slopes, solver, x, min(reach, 1e-2)))
-        certificate = None
         if not _gained(slopes, before, x):
             break
     if gate.referee.judge(slopes.row(x))[0] > 0:
@@ -85,8 +84,13 @@ def descend(
     return Descent(x, slopes.row(x), certificate, True, slopes.derivative_count)
 
 
-def _conclusive(slopes: Slopes, x: Floats) -> bool:
-    return bool(slopes.gate.referee.judge(slopes.row(x))[0] == 0)
+def _flawless(slopes: Slopes, x: Floats) -> Certificate | None:
+    """The certificate of a point that another pass could not improve, such as a vertex."""
+    if slopes.gate.referee.judge(slopes.row(x))[0] > 0:
+        return None
+    certificate = certify(slopes, x, 1e-9, probe=False)
+    tight = certificate.residuals.complementarity <= 1e-10 * abs(slopes.row(x)[0])
+    return certificate if certificate.passed and tight else None
 
 
 def _pass(slopes: Slopes, solver: Local, x: Floats, reach: float) -> Floats:

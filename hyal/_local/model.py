@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 
 from hyal._arrays import Floats
 from hyal._evaluation.gate import Gate
+from hyal._kernels.coordinates import Frame
 from hyal._local.differences import differences
 
 # A Jacobian with more entries than this is kept sparse, where the problem is compiled.
@@ -41,7 +42,7 @@ class Slopes:
         key = x.tobytes()
         if key not in self._rows:
             row = self.gate.evaluate(x[None])[0]
-            self._rows[key] = row if math.isfinite(row.sum()) else np.full_like(row, np.nan)
+            self._rows[key] = row if 0 not in np.isfinite(row).tobytes() else np.full_like(row, np.nan)
         return self._rows[key]
 
     def jacobian(self, x: Floats) -> Any:
@@ -103,18 +104,18 @@ class Model:
     """
 
     def __init__(self, slopes: Slopes, origin: Floats, reach: float) -> None:
-        self._slopes, self._origin, self._units = slopes, origin, slopes.units
+        self._slopes, self._units = slopes, slopes.units
         gate, moving = slopes.gate, slopes.moving
-        self._low, self._high, self._at = gate.variables.lower[moving], gate.variables.upper[moving], origin[moving]
-        self.lower, self.upper = (self._low - self._at) / self._units, (self._high - self._at) / self._units
+        lower, upper = gate.variables.lower, gate.variables.upper
+        self._frame = Frame(origin, moving, self._units, lower, upper)
+        self.lower, self.upper = (lower - origin)[moving] / self._units, (upper - origin)[moving] / self._units
         self.lower[self.lower < -1e15], self.upper[self.upper > 1e15] = -np.inf, np.inf
-        self._near_lower, self._near_upper = self.lower + 1e-15, self.upper - 1e-15
         self.n_eq, self.n_ineq = gate.n_eq, len(gate.equality) - gate.n_eq
         self.exact = slopes.exact
         row, jacobian = slopes.row(origin), slopes.jacobian(origin)
         lengths = row_lengths(jacobian, self._units)
         gradient = (jacobian[[0]].toarray() if slopes.sparse else jacobian)[0] * self._units
-        unblocked = np.where(gradient > 0, self._near_lower < 0, self._near_upper > 0)
+        unblocked = np.where(gradient > 0, self.lower < -1e-12, self.upper > 1e-12)
         lengths[0] = (math.hypot(*gradient[unblocked]) or lengths[0]) / reach
         lengths[1:] = np.maximum(lengths[1:], 0.1 * np.abs(row[1:]))
         self._weights = 1 / np.where(lengths > 1e-150, lengths, gate.scales)
@@ -124,15 +125,10 @@ class Model:
         self._values = self._jacobian = None
 
     def point(self, z: Floats) -> Floats:
-        """The point that z stands for. On a bound of z it is exactly on the bound."""
+        """The point that z stands for."""
+        z = np.asarray(z, float)
         if (key := z.tobytes()) != self._key:
-            moved = np.fmin(np.fmax(self._at + self._units * z, self._low), self._high)
-            np.copyto(moved, self._low, where=z <= self._near_lower)
-            np.copyto(moved, self._high, where=z >= self._near_upper)
-            self._key, self._x, self._values, self._jacobian = key, moved, None, None
-            if not self._slopes.whole:
-                self._x = self._origin.copy()
-                self._x[self._slopes.moving] = moved
+            self._key, self._x, self._values, self._jacobian = key, self._frame(z), None, None
         return self._x
 
     def values(self, x: Floats) -> Floats:

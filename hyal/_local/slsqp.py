@@ -1,6 +1,9 @@
 """SciPy's SLSQP on a local model."""
 
+from typing import Any
+
 import numpy as np
+import scipy
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
@@ -10,71 +13,109 @@ from hyal._model.contracts import LocalModel
 from hyal._registry.settings import Settings, count, positive
 
 MAX_VARIABLES = 3000  # its work arrays are dense: about 10 n^2 numbers
+# `minimize` takes several times longer than the steps that it wraps. So with the SciPy releases whose
+# private routine has been read and tested, that routine is called directly. The points are the same.
+DIRECT = scipy.__version__.startswith("1.17.")
 # What the line search sees at an unusable point, so that it steps back.
 _WALL = 1e30
-
-
-class _Stuck(Exception):
-    pass
 
 
 class SLSQP(Settings):
     """Sequential quadratic programming with dense quasi-Newton steps (Kraft), from SciPy."""
 
-    tol: float | None = positive(None)
+    tolerance: float | None = positive(None)
     max_iterations: int | None = count(None)
 
     def solve(self, model: LocalModel, x: Floats) -> Floats:
         """The point reached from `x`."""
         if len(x) > MAX_VARIABLES:
             raise InputError(f"slsqp takes up to {MAX_VARIABLES:,} variables; use local='sparse' or 'none'")
+        view = _View(model, x)
+        tolerance = self.tolerance or (1e-13 if model.exact else 1e-11)
+        try:
+            end = (_direct if DIRECT else _wrapped)(view, x, tolerance, self.max_iterations or 60 + 10 * len(x))
+        except _Stuck:
+            return view.reached
+        return view.reached if view.values(end)[0] == _WALL else end
+
+
+class _Stuck(Exception):
+    pass
+
+
+class _View:
+    """The model as SLSQP wants it: independent equalities only, inequalities >= 0, and no NaN."""
+
+    def __init__(self, model: LocalModel, x: Floats) -> None:
         first = 1 + model.n_eq
         equalities = 1 + _independent(model.jacobian(x)[1:first])
-        reached, creeping = x, 0
-        blank = np.zeros(first + model.n_ineq)
-        blank[0] = _WALL
+        self.model, self.reached, self.n_eq = model, x, len(equalities)
+        self._rows = np.concatenate([[0], equalities, np.arange(first, first + model.n_ineq)])
+        self._signs = np.where(self._rows < first, 1.0, -1.0)
+        self._creeping = 0
 
-        def values(z: Floats) -> Floats:
-            row = model.values(z)
-            return row if row[0] == row[0] else blank
+    def values(self, x: Floats) -> Floats:
+        row = self.model.values(x)
+        return row[self._rows] * self._signs if row[0] == row[0] else np.where(self._rows, 0.0, _WALL)
 
-        def gradient(z: Floats) -> Floats:
-            # Asked for once an iteration. SLSQP has no test on the step, and would creep on at rounding level.
-            nonlocal reached, creeping
-            if values(z) is blank:
-                raise _Stuck
-            creeping = creeping + 1 if np.abs(z - reached).max() < 1e-13 else 0
-            reached = z.copy()
-            if creeping > 3:
-                raise _Stuck
-            return model.jacobian(z)[0].copy()
+    def jacobian(self, x: Floats) -> Floats:
+        return self.model.jacobian(x).take(self._rows, axis=0) * self._signs[:, None]
 
-        constraints = []
-        if len(equalities):
-            constraints.append(
-                {"type": "eq", "fun": lambda z: values(z)[equalities], "jac": lambda z: model.jacobian(z)[equalities]}
-            )
-        if model.n_ineq:
-            constraints.append(
-                {"type": "ineq", "fun": lambda z: -values(z)[first:], "jac": lambda z: -model.jacobian(z)[first:]}
-            )
-        options = {
-            "ftol": self.tol or (1e-13 if model.exact else 1e-11),
-            "maxiter": self.max_iterations or 60 + 10 * len(x),
-        }
-        try:
-            end = minimize(
-                lambda z: values(z)[0],
-                x,
-                method="SLSQP",
-                jac=gradient,
-                bounds=Bounds(model.lower, model.upper),
-                constraints=constraints,
-                options=options,
-            ).x
-        except _Stuck:
-            return reached
-        return reached if values(end) is blank else end
+    def accept(self, x: Floats, f: float) -> None:
+        """Call once an iteration. SLSQP has no test on the step, and would creep on at rounding level."""
+        step = x - self.reached
+        self._creeping = self._creeping + 1 if step @ step < 1e-26 else 0
+        if f == _WALL or self._creeping > 3:
+            raise _Stuck
+        self.reached = x.copy()
+
+
+def _wrapped(view: _View, x: Floats, tolerance: float, iterations: int) -> Floats:
+    def gradient(x: Floats) -> Floats:
+        view.accept(x, view.values(x)[0])
+        return view.jacobian(x)[0]
+
+    def constraint(kind: str, rows: slice) -> dict[str, Any]:
+        return {"type": kind, "fun": lambda x: view.values(x)[rows], "jac": lambda x: view.jacobian(x)[rows]}
+
+    first = 1 + view.n_eq
+    constraints = [constraint("eq", slice(1, first))] * (view.n_eq > 0)
+    constraints += [constraint("ineq", slice(first, None))] * (view.model.n_ineq > 0)
+    return minimize(
+        lambda x: view.values(x)[0],
+        x,
+        method="SLSQP",
+        jac=gradient,
+        bounds=Bounds(view.model.lower, view.model.upper),
+        constraints=constraints,
+        options={"ftol": tolerance, "maxiter": iterations},
+    ).x
+
+
+def _direct(view: _View, x: Floats, tolerance: float, iterations: int) -> Floats:
+    from scipy.optimize._slsqplib import slsqp
+
+    x, n, n_eq = x.copy(), len(x), view.n_eq
+    m = n_eq + view.model.n_ineq
+    state: dict[str, Any] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
+    state |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "mode"), 0)
+    state |= {"acc": tolerance, "tol": 10 * tolerance, "itermax": iterations, "m": m, "meq": n_eq, "n": n}
+    lower, upper = (np.where(np.isfinite(side), side, np.nan) for side in (view.model.lower, view.model.upper))
+    work = np.zeros(11 * (n + 2) ** 2 + (3 * n + 9) * m)  # more than the routine's stated need
+    multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, np.int32)
+    constraints, normals = np.zeros(max(m, 1)), np.zeros((max(m, 1), n), order="F")
+    mode = 0  # the routine asks for values with 1 and for derivatives with -1
+    while True:
+        if mode >= 0:
+            values = view.values(x)
+            f, constraints[:m] = float(values[0]), values[1:]
+        if mode <= 0:
+            view.accept(x, f)
+            jacobian = view.jacobian(x)
+            gradient, normals[:m] = jacobian[0], jacobian[1:]
+        slsqp(state, f, gradient, normals, constraints, x, multipliers, lower, upper, work, indices)
+        if abs(mode := state["mode"]) != 1:
+            return x
 
 
 def _independent(jacobian: Floats) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from hyal._arrays import Flags, Floats
+from hyal._kernels.coordinates import Projection
 from hyal._model.problem import Problem
 
 # A bound this large stands for infinity, as it does in IPOPT.
@@ -26,12 +27,7 @@ class Variables:
         self.integer = problem.integrality[self.free]
         self.has_integers = bool(self.integer.any())
         self.size = len(self.free)
-
-    def project(self, points: Floats) -> Floats:
-        """The nearest points that are within the bounds and whole where they must be. NaN goes to a bound."""
-        if self.has_integers:
-            points = np.where(self.integer, np.rint(points) + 0.0, points)
-        return np.fmin(np.fmax(points, self.lower), self.upper)
+        self.project = Projection(self.lower, self.upper, self.integer)
 
     def expand(self, points: Floats) -> Floats:
         """Points with the fixed variables put back."""
@@ -90,6 +86,11 @@ class Region:
             return self
         reach = 3 * np.maximum(self.width, np.abs(x))
         return self._moved(np.where(below, x - reach, self.lower), np.where(above, x + reach, self.upper))
+
+    def part(self, x: Floats, reach: Floats) -> Self:
+        """The closed part of the region within `reach` of x."""
+        closed = np.zeros(len(x), bool)
+        return type(self)(np.maximum(x - reach, self.lower), np.minimum(x + reach, self.upper), closed, closed)
 
     def _moved(self, lower: Floats, upper: Floats) -> Self:
         return type(self)(

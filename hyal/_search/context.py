@@ -7,8 +7,9 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._evaluation.gate import Gate
 from hyal._lagrangian.loop import Loop, Method
+from hyal._model.contracts import Inner
 from hyal._model.variables import Region
-from hyal._search.optima import Optima
+from hyal._search.optima import Found, Optima
 from hyal._search.record import Record
 
 
@@ -26,6 +27,23 @@ class Context:
 
     def __post_init__(self) -> None:
         self.optima = Optima(self.gate)
+
+    @property
+    def has_local(self) -> bool:
+        """Whether there are local solves: a solver for them, and a continuous variable."""
+        return self.method.local is not None and not self.gate.variables.integer.all()
+
+    def new_loop(self, inner: Inner, region: Region, population: int, x: Floats, scales: Floats) -> Loop:
+        """An Augmented Lagrangian run, which uses `scales` if the configuration scales at all."""
+        scales = scales if self.method.config.scaling else np.ones_like(scales)
+        return Loop(self.gate, self.method, inner, region, population, x, scales, self.rng)
+
+    def settle(self, loop: Loop) -> Found | None:
+        """Keep a run's iterate as an optimum, if the run has converged."""
+        if not loop.converged:
+            return None
+        found = Found(self.gate.variables.project(loop.x), loop.row, loop.multipliers, None, final=True)
+        return self.optima.add(found, loop.region.width)
 
     def iterate(self, loop: Loop) -> None:
         """One outer iteration, on the record."""

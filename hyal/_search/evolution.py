@@ -5,17 +5,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hyal._arrays import Floats
 from hyal._inner.adaptive import CMAES
 from hyal._lagrangian.loop import Loop
-from hyal._model.contracts import violation
 from hyal._search.context import Context
 from hyal._search.local_solves import LocalSolves
 from hyal._search.optima import Found
+from hyal._search.scan import scan
+from hyal._search.stopping import Tally
 
 # Past this many variables, CMA-ES gives up its turn to any other search: its cost grows as n^2 a point.
 _CMAES_VARIABLES = 200
-# The doubles that a population chosen here may hold, about.
+# About the most doubles that a population chosen here holds.
 _POPULATION_NUMBERS = 4_000_000
+# Soft penalties lead every run down the same path from the unconstrained optimum, and stiff ones hide the
+# landscape's shape. So runs take turns, and runs that agree are not merely making the same mistake.
+_CONSTRAINT_SCALES = (1.0, 0.1, 0.01)
 
 
 class Evolution:
@@ -25,77 +30,116 @@ class Evolution:
         if self._gate.variables.size > _CMAES_VARIABLES:
             inners = tuple(inner for inner in inners if not isinstance(inner, CMAES)) or inners
         self._inners = inners
-        self.outcomes: list[float] = []  # of each finished run: its optimum's f, or NaN
+        self._scale_caps = np.full(1 + len(self._gate.equality), np.inf)
+        self.tally = Tally()
         self._steps = self._runs()
 
     def advance(self) -> None:
         """One outer iteration, and any local solve from its iterate."""
         next(self._steps)
 
+    def close_in(self, x: Floats) -> None:
+        """Let small populations settle around x, where no KKT test can pass: on a kink, a step, an integer."""
+        context, gate = self._context, self._gate
+        for share in (1e-2, 1e-4, 1e-6):
+            region = context.region.around(x).part(x, np.where(gate.variables.integer, 1.499, share * context.region.width))
+            scales = gate.scales * np.where(np.arange(len(gate.scales)), 0.1 * share, share)
+            loop = context.new_loop(self._inners[-1], region, self._population(0), x, scales)
+            watch = _Watch(loop)
+            context.iterate(loop)
+            while not (loop.converged or watch.stalled()):
+                context.iterate(loop)
+            inner_side = ((loop.x - region.lower < 1e-3 * region.width) & (region.lower > gate.variables.lower)) | (
+                (region.upper - loop.x < 1e-3 * region.width) & (region.upper < gate.variables.upper)
+            )
+            if inner_side[~gate.variables.integer].any() or context.settle(loop):
+                return
+            x = gate.best[0] if gate.best else x
+
     def _runs(self) -> Iterator[None]:
         context = self._context
         while True:
-            turn = len(self.outcomes)
+            turn = len(self.tally.outcomes)
             region = context.explored(turn)
             x = context.starts[turn] if turn < len(context.starts) else region.sample(context.rng, 1)[0]
             inner = self._inners[turn % len(self._inners)]
-            loop = Loop(self._gate, context.method, inner, region, self._population(turn), x, context.rng)
-            yield from self._run(loop)
+            scales = np.minimum(self._gate.scales, self._scale_caps)
+            scales[1:] *= (factor := _CONSTRAINT_SCALES[turn % len(_CONSTRAINT_SCALES)])
+            yield from self._run(context.new_loop(inner, region, self._population(turn), x, scales), factor == 1)
+            scan(context)
             yield
 
     def _population(self, turn: int) -> int:
         """It grows with each restart. A compiled problem affords more, and more so with few variables."""
         size = self._gate.variables.size
         if self._gate.compiled is None:
-            wanted = max(20, min(4 * size, 60)) * 1.5 ** min(turn, 12)
-            return 8 * round(wanted / 8)
-        wanted = 64 * (4 if size <= 2 else 1.5) ** min(turn, 12)
-        limit = min(4096, _POPULATION_NUMBERS / (4 * size + 3 * len(self._gate.equality)))
+            return 8 * round(max(20, min(4 * size, 60)) * 1.6 ** min(turn, 8) / 8)
+        wanted = 64 * (3 if size <= 2 else 1.5) ** min(turn, 12)
+        limit = min(512 * size, 2048, _POPULATION_NUMBERS / (4 * size + 3 * len(self._gate.equality)))
         return 64 * max(1, round(min(wanted, limit) / 64))
 
-    def _run(self, loop: Loop) -> Iterator[None]:
+    def _run(self, loop: Loop, soft: bool) -> Iterator[None]:
         """Yields after every outer iteration but the last."""
         context = self._context
-        polished_at, polished_extent = 0, 1.0
-        watch = _Watch(loop, len(loop.x))
-        found = None
+        watch = _Watch(loop)
+        # A local solve costs a black box a few generations, and a compiled problem hundreds.
+        polish_at, polish_below = (4, 1e-3) if self._gate.compiled else (1, 1e-2)
         while True:
             context.iterate(loop)
-            iteration, extent = loop.state.iteration, float((loop.extent / loop.region.width).max())
-            stalled = watch.stalled()
+            found = None
+            if self._lured(loop, soft):
+                break
             if (found := self._joined(loop)) is not None:
                 found.count += 1
                 break
-            ending = loop.converged or stalled
-            due = iteration >= 2 * polished_at or extent < 0.01 * polished_extent
-            if self._local and (ending or due) and np.isfinite(loop.row).all() and not self._explained(loop):
-                polished_at, polished_extent = iteration, extent
-                found = self._local.start_at(loop.x, min(max(extent, 1e-4), 0.03), loop.region.width)
+            ending = loop.converged or watch.stalled()
+            due = ending or loop.state.iteration >= polish_at or loop.share < polish_below
+            if self._local is not None and due and np.isfinite(loop.row[0]) and not self._explained(loop):
+                polish_at, polish_below = 2 * max(loop.state.iteration, polish_at // 2), 0.01 * loop.share
+                found = self._local.start_at(loop.x, min(max(loop.share, 1e-4), 0.03), loop.region.width)
+                ending = ending or self._joined(loop) is not None
             if ending:
-                if loop.converged:
-                    x = self._gate.variables.project(loop.x)
-                    found = context.optima.add(Found(x, loop.row, loop.multipliers, None, True), loop.region.width)
+                found = context.settle(loop) or found
                 break
             yield
-        self.outcomes.append(math.nan if found is None else found.row[0])
+        self.tally.outcomes.append(math.nan if found is None else found.row[0])
+
+    def _lured(self, loop: Loop, soft: bool) -> bool:
+        """Learn from an iterate that a low objective has drawn out of the feasible set. True if it is lost.
+
+        Later runs scale each broken constraint so that its first penalty would have cancelled that gain.
+        """
+        gate = self._gate
+        excess, score = gate.referee.standing
+        gain = score - loop.row[0]
+        lost = gain > 1e3 * (gate.scales[0] + abs(score))  # no penalty could follow such a plunge
+        if excess or not (lost or (soft and loop.state.iteration == 1 and gain > 0)):
+            return False
+        violation = loop.state.violation
+        enough = violation * loop.scales[1:] * math.sqrt(gate.scales[0] / gain)
+        caps = self._scale_caps[1:]
+        np.minimum(caps, enough, out=caps, where=(violation > loop.state.spread) & (enough > 1e-100))
+        return lost
 
     def _explained(self, loop: Loop) -> bool:
         """Whether a local solve from the iterate would only repeat one that is known."""
-        return self._known(loop, np.minimum(loop.extent, 3e-3 * loop.region.width)) is not None
+        return self._known(loop, np.maximum(np.minimum(loop.extent, 3e-3 * loop.region.width), 1e-5 * loop.region.width)) is not None
 
     def _joined(self, loop: Loop) -> Found | None:
         """The KKT point that the population has closed in on, which leaves it nothing to find."""
-        if (loop.extent <= 1e-4 * np.minimum(loop.region.width, np.maximum(np.abs(loop.x), 1.0)))[
-            ~self._gate.variables.integer
-        ].all() and loop.extent.max() < np.inf and (loop.extent[self._gate.variables.integer] < 1).all():
-            return self._known(loop, np.maximum(10 * loop.extent, 1e-4 * loop.region.width))
-        return None
+        variables, width = self._gate.variables, loop.region.width
+        if loop.share > 3e-4 and not variables.has_integers:
+            return None
+        small = np.minimum(3e-4 * width, 1e-2 * np.maximum(np.abs(loop.x), 1.0))  # the bounds may be loose
+        if not (loop.extent <= np.where(variables.integer, 1.0, small)).all():
+            return None
+        return self._known(loop, np.maximum(5 * loop.extent, 1e-4 * width))
 
-    def _known(self, loop: Loop, reach: np.ndarray) -> Found | None:
-        optima = self._context.optima
+    def _known(self, loop: Loop, reach: Floats) -> Found | None:
+        optima, variables = self._context.optima, self._gate.variables
         score = optima.score(loop.row)
-        for found in optima.near(self._gate.variables.project(loop.x), reach):
-            if found.residuals is not None and score >= found.row[0] - optima.margin(found.row[0]):
+        for found in optima.near(variables.project(loop.x), np.where(variables.integer, 0.0, reach)):
+            if found.residuals is not None and score >= found.row[0] - optima.gap(found.row[0]):
                 return found
         return None
 
@@ -103,23 +147,22 @@ class Evolution:
 class _Watch:
     """Tells when a run has long stopped gaining in objective, violation and extent alike."""
 
-    def __init__(self, loop: Loop, variables: int) -> None:
+    def __init__(self, loop: Loop) -> None:
         self._loop = loop
-        self._patience = 12 + min(variables, 30)
-        self._least_violation = self._least_extent = self._least_value = math.inf
+        self._patience = 12 + min(len(loop.x), 30)
+        self._least_violation = self._least_share = self._least_value = math.inf
         self._idle = 0
 
     def stalled(self) -> bool:
         loop = self._loop
-        scaled = loop.row / loop.scales
-        excess = float(violation(scaled[1:], loop.state.equality).sum())
-        value = scaled[0] + (1 + 2 * np.abs(loop.state.multipliers).max(initial=0.0)) * excess
-        extent = float((loop.extent / loop.region.width).max())
+        violation = loop.state.violation
+        excess = float(violation.sum())
+        value = loop.row[0] / loop.scales[0] + 2 * float(np.abs(loop.state.multipliers) @ violation)
         self._idle += 1
         if excess < 0.5 * self._least_violation:
             self._least_violation, self._idle = excess, 0
-        if extent < 0.5 * self._least_extent:
-            self._least_extent, self._idle = extent, 0
-        if value < self._least_value - 1e-4 * abs(value):
+        if loop.share < 0.5 * self._least_share:
+            self._least_share, self._idle = loop.share, 0
+        if value < self._least_value - 1e-3 * abs(value):
             self._least_value, self._idle = value, 0
-        return self._idle >= self._patience
+        return self._idle >= self._patience or loop.populations > 4

@@ -8,6 +8,7 @@ from hyal._arrays import Floats
 from hyal._local.descent import Descent, descend
 from hyal._search.context import Context
 from hyal._search.optima import Found
+from hyal._search.stopping import Tally
 
 # How far the first step goes from a start that is nowhere in particular, as a share of the region.
 _FAR_REACH = 0.2
@@ -18,7 +19,7 @@ class LocalSolves:
         self._context, self._gate = context, context.gate
         self.iterations = 0
         self.starts = 0
-        self.outcomes: list[float] = []  # of each independent start: its optimum's f, or NaN
+        self.tally = Tally()
 
     def start_at(self, x: Floats, reach: float = _FAR_REACH, width: Floats | None = None) -> Found | None:
         """Solve from x, and return the optimum reached, if any."""
@@ -48,8 +49,10 @@ class LocalSolves:
             x = self._hop(best[0], reach * region.width)
         elif x is None:
             x = self._choose(region.sample(context.rng, self._candidates(turn)))
+        solved = len(context.record)
         found = self.start_at(x, reach, region.width)
-        self.outcomes.append(math.nan if found is None else found.row[0])
+        if len(context.record) > solved:  # an unusable start says nothing about the optima
+            self.tally.outcomes.append(math.nan if found is None else found.row[0])
 
     def _rugged(self) -> bool:
         return len(self._context.optima.found) != 1

@@ -39,6 +39,10 @@ class Optima:
         """Scores closer than this are the same value."""
         return 1e-8 * abs(score) + 1e-11 * self._gate.scales[0]
 
+    def gap(self, score: float) -> float:
+        """Optima whose values are further apart than this differ by more than a search's inaccuracy."""
+        return 100 * self.margin(score)
+
     def near(self, x: Floats, reach: Floats) -> list[Found]:
         """Those within `reach` of x in every variable."""
         return [self.found[i] for i in np.flatnonzero((np.abs(self._points - x) <= reach).all(axis=1))]
@@ -61,6 +65,13 @@ class Optima:
         if self.match(x, row, width) is not None:
             return 0
         return 2 if self.margin(best) < score - best < 1e-7 * self._gate.scales[0] else 1
+
+    def explains(self, x: Floats, row: Floats, width: Floats) -> bool:
+        """Whether a point is no better than the best optimum, but for the inaccuracy of that."""
+        if self.best is None:
+            return False
+        close = (np.abs(x - self.best.x) <= 1e-5 * width).all()
+        return self.score(self.best.row) - self.score(row) <= (self.gap if close else self.margin)(row[0])
 
     def add(self, new: Found, width: Floats) -> Found:
         """Keep a converged point, or count it towards the optimum that it is."""

@@ -45,8 +45,7 @@ def choose(context: Context, stopped: Status | None) -> tuple[Floats, Floats, Fo
     # Rounding lets some neighbour of an optimum beat it by a hair; the optimum is the more accurate x.
     if lead <= 1e-13 * abs(found.row[0]):
         return found.x, found.row, found
-    close = (np.abs(best[0] - found.x) <= 1e-5 * context.region.width).all() and lead < 1e3 * optima.margin(best[1][0])
-    return *best, found if close or lead <= optima.margin(best[1][0]) else None
+    return *best, found if optima.explains(*best, context.region.width) else None
 
 
 def conclude(context: Context, stopped: Status | None, chosen: tuple[Floats, Floats, Found | None] | None) -> Result:

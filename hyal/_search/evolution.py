@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
 
 from hyal._arrays import Floats
 from hyal._inner.adaptive import CMAES
 from hyal._lagrangian.loop import Loop
+from hyal._model.contracts import Inner
 from hyal._search.context import Context
 from hyal._search.local_solves import LocalSolves
 from hyal._search.optima import Found
@@ -20,7 +22,7 @@ _CMAES_VARIABLES = 200
 _POPULATION_NUMBERS = 4_000_000
 # Soft penalties lead every run down the same path from the unconstrained optimum, and stiff ones hide the
 # landscape's shape. So runs take turns, and runs that agree are not merely making the same mistake.
-_CONSTRAINT_SCALES = (1.0, 0.1, 0.01)
+_CONSTRAINT_SCALES = (1.0, 0.1, 1.0, 0.01)
 
 
 class Evolution:
@@ -32,11 +34,15 @@ class Evolution:
         self._inners = inners
         self._scale_caps = np.full(1 + len(self._gate.equality), np.inf)
         self.tally = Tally()
-        self._steps = self._runs()
+        self._turn = 0  # runs started
+        self._strands = [self._runs(inner) for inner in inners]
+        self._spent = [0] * len(inners)
 
     def advance(self) -> None:
-        """One outer iteration, and any local solve from its iterate."""
-        next(self._steps)
+        """One outer iteration of the search that has had the least, and any local solve from its iterate."""
+        strand, before = self._spent.index(min(self._spent)), self._gate.proposed
+        next(self._strands[strand])
+        self._spent[strand] += self._gate.proposed - before
 
     def close_in(self, x: Floats) -> None:
         """Let small populations settle around x, where no KKT test can pass: on a kink, a step, an integer."""
@@ -56,25 +62,25 @@ class Evolution:
                 return
             x = gate.best[0] if gate.best else x
 
-    def _runs(self) -> Iterator[None]:
+    def _runs(self, inner: Inner) -> Iterator[None]:
         context = self._context
-        while True:
-            turn = len(self.tally.outcomes)
+        for restart in count():
+            turn, self._turn = self._turn, self._turn + 1
             region = context.explored(turn)
             x = context.starts[turn] if turn < len(context.starts) else region.sample(context.rng, 1)[0]
-            inner = self._inners[turn % len(self._inners)]
             scales = np.minimum(self._gate.scales, self._scale_caps)
-            scales[1:] *= (factor := _CONSTRAINT_SCALES[turn % len(_CONSTRAINT_SCALES)])
-            yield from self._run(context.new_loop(inner, region, self._population(turn), x, scales), factor == 1)
+            scales[1:] *= _CONSTRAINT_SCALES[restart % len(_CONSTRAINT_SCALES)]
+            loop = context.new_loop(inner, region, self._population(restart), x, scales)
+            yield from self._run(loop, soft=restart == 0)
             scan(context)
             yield
 
-    def _population(self, turn: int) -> int:
+    def _population(self, restart: int) -> int:
         """It grows with each restart. A compiled problem affords more, and more so with few variables."""
-        size = self._gate.variables.size
+        size, restart = self._gate.variables.size, min(restart, 10)
         if self._gate.compiled is None:
-            return 8 * round(max(20, min(4 * size, 60)) * 1.6 ** min(turn, 8) / 8)
-        wanted = 64 * (3 if size <= 2 else 1.5) ** min(turn, 12)
+            return 8 * round(min(max(24, min(4 * size, 48)) * 2**restart, 512 + 32 * size) / 8)
+        wanted = 64 * (4 if size <= 2 else 2) ** restart
         limit = min(512 * size, 2048, _POPULATION_NUMBERS / (4 * size + 3 * len(self._gate.equality)))
         return 64 * max(1, round(min(wanted, limit) / 64))
 
@@ -112,13 +118,17 @@ class Evolution:
         gate = self._gate
         excess, score = gate.referee.standing
         gain = score - loop.row[0]
-        lost = gain > 1e3 * (gate.scales[0] + abs(score))  # no penalty could follow such a plunge
-        if excess or not (lost or (soft and loop.state.iteration == 1 and gain > 0)):
+        state = loop.state
+        if excess or not gain > 0:
             return False
-        violation = loop.state.violation
-        enough = violation * loop.scales[1:] * math.sqrt(gate.scales[0] / gain)
-        caps = self._scale_caps[1:]
-        np.minimum(caps, enough, out=caps, where=(violation > loop.state.spread) & (enough > 1e-100))
+        broken = (violation := state.violation) * loop.scales[1:] > gate.tolerances
+        # It is lost if the objective plunges while the violation stays: no penalty could follow that.
+        lost = state.iteration > 1 and gain > 10 * (gate.scales[0] + abs(score))
+        lost = lost and bool((broken & (violation > 0.9 * np.abs(state.previous))).any())
+        if lost or (soft and state.iteration == 1):
+            enough = violation * loop.scales[1:] * math.sqrt(gate.scales[0] / gain)
+            caps = self._scale_caps[1:]
+            np.minimum(caps, np.maximum(enough, 1e-100), out=caps, where=broken & (lost | (violation > state.spread)))
         return lost
 
     def _explained(self, loop: Loop) -> bool:

@@ -40,7 +40,7 @@ class StoppingRule:
         variety = self._variety()
         patience = self._patience(variety)
         agreeing = self._runs_agreeing() if trust_agreement else 0
-        agreed = agreeing >= (3 if self._compiled else 4) and self._evolution.idle_searches >= 2
+        agreed = agreeing >= 4 and self._evolution.idle_searches >= 2
         evolution = not agreed and self._evolution.idle_work < patience
         confirmed = agreed or (evolution and agreeing > 0)
         local = self._local is not None and not self._local_enough(self._local, variety, patience, confirmed)

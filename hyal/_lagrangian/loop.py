@@ -46,7 +46,7 @@ class Loop:
         self._gate, self._method, self._inner, self._rng = gate, method, inner, rng
         self._population = population
         self._run: InnerRun | None = None
-        self._calm = 0
+        self._calm = self._unmoved = 0  # outer iterations in a row
         count = len(gate.equality)
         self.region, self.x, self.row = region, x, np.full(1 + count, np.nan)
         self.scales = scales  # of f, h and g: the strategies see each divided by its own
@@ -93,6 +93,7 @@ class Loop:
             return
         spread = self._survey(self._run, row)
         self._calm = self._calm + 1 if self._at_rest(x, row) else 0
+        self._unmoved = self._unmoved + 1 if row[0] == self.row[0] else 0
         self.x, self.row = x, row
         self._update(row[1:] / self.scales[1:], spread)
         if (region := self.region.around(x)) is not self.region:
@@ -108,7 +109,7 @@ class Loop:
             return False
         state = self.state
         broken = (violation := state.violation) * self.scales[1:] > self._gate.tolerances
-        stuck = (violation > 300 * state.spread) & (violation > 0.7 * np.abs(state.previous))
+        stuck = (violation > (3 if self._unmoved > 2 else 300) * state.spread) & (violation > 0.7 * np.abs(state.previous))
         return bool((broken & (stuck | self.collapsed)).any())
 
     def _inner_rule(self, lives_on: bool) -> InnerRule:

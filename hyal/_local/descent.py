@@ -34,11 +34,13 @@ def descend(
     row: Floats,
     width: Floats,
     reach: float,
+    even: bool,
     interest: Callable[[Floats, Floats], int],
 ) -> Descent:
     """Solve from a usable x, with the integer variables held.
 
     `interest(x, row)` is 2 for a point that may be the best, 1 for another new one, and 0 for a known one.
+    With `even`, the first pass measures all variables in the user's units instead of by their ranges.
     Each pass scales the problem afresh, since slopes at the start say little about those at the end.
     """
     slopes = Slopes(gate, x, row)
@@ -48,7 +50,8 @@ def descend(
     def units_at(x: Floats) -> Floats:
         return np.where(opened, np.maximum(width, np.abs(x[slopes.moving])), width)
 
-    slopes.refine(units_at(x), central=False)
+    units = units_at(x)
+    slopes.refine(np.minimum(units, np.maximum(units.min(), 1e-3 * units)) if even else units, central=False)
     start, x = x, _pass(slopes, solver, x, reach)
     if x is start and gate.referee.judge(row)[0] == 0:  # a stationary start may be a maximum or a saddle
         nudged = x.copy()

@@ -10,8 +10,11 @@ from hyal._search.context import Context
 from hyal._search.optima import Found
 from hyal._search.stopping import Tally
 
-# How far the first step goes from a start that is nowhere in particular, as a share of the region.
-_FAR_REACH = 0.2
+# How far the first step of a restart goes, as a share of the region. Long steps suit nearly linear and
+# concave problems, and short ones stay in the valley of the start, so restarts take turns.
+_REACHES = (3.0, 10.0, 1.0, 0.3, 3.0)
+# With more optima than this, starts from anywhere seldom beat the best, and most go near it instead.
+_MANY_OPTIMA = 12
 
 
 class LocalSolves:
@@ -21,7 +24,7 @@ class LocalSolves:
         self.starts = 0
         self.tally = Tally()
 
-    def start_at(self, x: Floats, reach: float = _FAR_REACH, width: Floats | None = None) -> Found | None:
+    def start_at(self, x: Floats, reach: float, width: Floats, even: bool = False) -> Found | None:
         """Solve from x, and return the optimum reached, if any."""
         context, gate = self._context, self._gate
         context.record.permit()
@@ -29,8 +32,7 @@ class LocalSolves:
         row = gate.evaluate(x[None])[0]
         if not np.isfinite(row).all():
             return None
-        width = context.region.width if width is None else width
-        end = self._descend(x, row, width, reach)
+        end = self._descend(x, row, width, reach, even)
         if gate.variables.has_integers and end.refined:
             end = self._step_integers(end, width)
         found = self._keep(end, width)
@@ -40,27 +42,20 @@ class LocalSolves:
     def restart(self, x: Floats | None = None) -> None:
         """Solve from the user's x; or else by turns from anywhere, the best of a few, or near the best."""
         context, turn = self._context, self.starts
-        region = context.explored(turn)
+        region, optima = context.explored(turn), len(context.optima.found)
         self.starts += 1
-        reach = _FAR_REACH
-        best = self._gate.best
-        if x is None and turn % 3 == 2 and best is not None and self._rugged():
-            reach = 10 ** context.rng.uniform(-2, -0.7)
-            x = self._hop(best[0], reach * region.width)
+        reach, best = _REACHES[turn % len(_REACHES)], self._gate.best
+        hops = (turn > 3 and turn % 3 == 2) or (optima > _MANY_OPTIMA and turn % 6 > 1)
+        if x is None and hops and best is not None and optima != 1:
+            x = self._hop(best[0], region.width)
+            reach = 10 ** context.rng.uniform(-2, -1)
         elif x is None:
-            x = self._choose(region.sample(context.rng, self._candidates(turn)))
+            candidates = 1 if turn % 3 == 2 or turn % 6 == 3 else 64 if self._gate.compiled else 3
+            x = self._choose(region.sample(context.rng, candidates) if turn else self._gate.probed()[0])
         solved = len(context.record)
-        found = self.start_at(x, reach, region.width)
+        found = self.start_at(x, reach, region.width, even=turn % 3 == 1)
         if len(context.record) > solved:  # an unusable start says nothing about the optima
             self.tally.outcomes.append(math.nan if found is None else found.row[0])
-
-    def _rugged(self) -> bool:
-        return len(self._context.optima.found) != 1
-
-    def _candidates(self, turn: int) -> int:
-        if turn % 3 == 0:
-            return 1
-        return 64 if self._gate.compiled else 4
 
     def _choose(self, points: Floats) -> Floats:
         """The point with the lowest scaled objective plus violations."""
@@ -72,17 +67,27 @@ class LocalSolves:
         rows[~np.isfinite(rows)] = np.inf
         return points[rows.sum(axis=1).argmin()]
 
-    def _hop(self, x: Floats, radius: Floats) -> Floats:
-        rng, integer = self._context.rng, self._gate.variables.integer
-        step = np.where(integer, np.maximum(radius, 0.7), radius) * rng.standard_normal(len(x))
+    def _hop(self, x: Floats, width: Floats) -> Floats:
+        """A start that bets on good optima lying near each other."""
+        rng, kind = self._context.rng, self._context.rng.random()
+        if kind < 0.7 and len(optima := self._context.optima.ranked()) > 3:
+            good = np.array([found.x for found in optima[: rng.integers(3, min(len(optima), 20) + 1)]])
+            if kind < 0.35:  # the middle of a funnel
+                return rng.dirichlet(np.ones(len(good))) @ good
+            # The step between two neighbouring optima, which on a regular landscape leads to a third.
+            steps = good[rng.integers(len(good))] - good
+            lengths = np.linalg.norm(steps / width, axis=1)
+            return x + rng.choice((-1, 1)) * steps[np.argsort(lengths)[rng.integers(1, 3)]]
+        radius = 10 ** rng.uniform(-2, -0.7) * width
+        step = np.where(self._gate.variables.integer, np.maximum(radius, 0.7), radius) * rng.standard_normal(len(x))
         if rng.random() < 0.5:  # or a longer jump in a few variables
             step *= 3 * (rng.permutation(len(x)) < rng.integers(1, 4))
         return x + step
 
-    def _descend(self, x: Floats, row: Floats, width: Floats, reach: float) -> Descent:
+    def _descend(self, x: Floats, row: Floats, width: Floats, reach: float, even: bool = False) -> Descent:
         solver, optima = self._context.method.local, self._context.optima
         assert solver is not None
-        end = descend(self._gate, solver, x, row, width, reach, lambda x, row: optima.interest(x, row, width))
+        end = descend(self._gate, solver, x, row, width, reach, even, lambda x, row: optima.interest(x, row, width))
         self.iterations += end.iterations + 5
         return end
 

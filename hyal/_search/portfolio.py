@@ -33,11 +33,15 @@ class Portfolio:
 
     def run(self) -> None:
         context, gate = self._context, self._gate
+        head_start = max(1800 / gate.variables.size, 200)  # evaluations
         if self._local is not None:
-            for x in context.starts if len(context.starts) else [None]:
+            for x in context.starts:
                 self._solve_locally(x)
+            # Most smooth problems fall to the first few local solves, so these do not wait their turn.
+            while self._local.tally.work < head_start and self._rule.pending()[0]:
+                self._solve_locally()
         gate.calibrate(gate.evaluate(context.region.sample(context.rng, 128 if gate.compiled else 16)))
-        self._local_lead = min(self._local_lead, 0.0)
+        self._local_lead -= head_start
         self._search()
         if gate.referee.standing[0] > 0:
             lessen_violation(context)
@@ -119,7 +123,7 @@ class Portfolio:
         """Converge on the best point, if no search has yet. Returns whether that gained."""
         scan(self._context)
         if self._local is not None and (best := self._unconverged()) is not None:
-            self._local.start_at(best, 1e-3)
+            self._local.start_at(best, 1e-3, self._context.region.width)
         if self._gate.referee.standing[0] == 0 and (best := self._unconverged()) is not None:
             self._evolution.close_in(best)
         return self._note_gain()

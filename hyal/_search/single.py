@@ -20,7 +20,9 @@ def run_once(context: Context) -> None:
         x = context.starts[turn] if turn < len(context.starts) else context.region.sample(context.rng, 1)[0]
         inner = method.inners[turn % len(method.inners)]
         loop = context.new_loop(inner, context.region, population, x, gate.scales)
-        while not loop.converged and (method.config.max_iterations or loop.state.iteration < _MAX_ITERATIONS):
+        # An iteration is kept back for the local solve; without one, the record's own limit ends the run.
+        limit = method.config.max_iterations or _MAX_ITERATIONS
+        while not loop.converged and loop.state.iteration <= limit - 2 * context.has_local:
             context.iterate(loop)
         context.settle(loop)
         if context.has_local:

@@ -77,7 +77,7 @@ class StoppingRule:
     def _local_enough(self, local: Tally, variety: float, patience: float, confirmed: bool) -> bool:
         solves = len(local.outcomes)
         if self._compiled and self._size <= 2:  # populations cover a plane far sooner
-            return solves >= (1 if self._context.optima.best else 20)
+            return solves >= (min(1 + variety, 3) if self._context.optima.best else 20)
         if solves < 5:
             return local.idle_work >= 20 * patience
         if variety == 1 or local.idle_work >= patience:

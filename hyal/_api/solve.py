@@ -92,15 +92,23 @@ def solve(
         raise InputError(f"callback must be a function, not {callback!r}")
     variables = Variables(problem)
     starts = problem.x0 if x0 is None else read_starts(x0, problem.lower.size)
-    starts = np.empty((0, variables.size)) if starts is None else variables.project(starts.take(variables.free, 1))
+    starts = (
+        np.empty((0, variables.size)) if starts is None else variables.project(starts.take(variables.free, 1))
+    )
     not_compiled = _reason_not_to_compile(problem, variables, workers, journal)
     meter = Progress(progress, None if _unset(max_evals) else limits.max_evals)
 
     def watch(gate: Gate) -> None:
         row = best[1] if (best := gate.best) else np.full(1, np.nan)
-        meter.update(gate.nfev, sign * row[0], violation(row[1:], gate.equality).max(initial=0.0) if best else np.nan)
+        meter.update(
+            gate.nfev, sign * row[0], violation(row[1:], gate.equality).max(initial=0.0) if best else np.nan
+        )
 
-    with BlackBox(problem, workers=workers, journal=journal, seed=_read_seed(seed)) as black_box, meter, running():
+    with (
+        BlackBox(problem, workers=workers, journal=journal, seed=_read_seed(seed)) as black_box,
+        meter,
+        running(),
+    ):
         gate = Gate(black_box, variables, limits, watch if meter.enabled else None)
         record = Record(gate, sign, began, callback, method.config.max_iterations)
         rng = np.random.default_rng(black_box.seed)

@@ -37,7 +37,9 @@ class InnerRun(Protocol):
         """The population's points, rows and values."""
 
 
-def start_run(inner: Inner, gate: Gate, box: Box, x: Floats, rng: np.random.Generator, keep: bool) -> InnerRun:
+def start_run(
+    inner: Inner, gate: Gate, box: Box, x: Floats, rng: np.random.Generator, keep: bool
+) -> InnerRun:
     """Begin a search. With `keep`, the rows of its population are kept."""
     if isinstance(inner, Native) and type(inner).start is Native.start:
         return KernelRun(inner._begin(box, x, rng, (1 + len(gate.equality)) * keep), gate, keep)

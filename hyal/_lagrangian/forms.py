@@ -7,8 +7,8 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
-from hyal._kernels.dispatch import kernels
 from hyal._inner.runs import Merit
+from hyal._kernels.dispatch import kernels
 from hyal._model.contracts import Lagrangian, LoopState, violation
 from hyal._registry.settings import Settings
 
@@ -74,7 +74,9 @@ def merit_of(form: Lagrangian, state: LoopState, scales: Floats) -> Merit:
             scaled = np.where(usable[:, None], rows / scales, 0.0)
             values = np.asarray(form.value(scaled[:, 0], scaled[:, 1:], state), dtype=float)
         if values.shape != usable.shape:
-            raise InputError(f"{type(form).__name__}.value must have shape {usable.shape}, not {values.shape}")
+            raise InputError(
+                f"{type(form).__name__}.value must have shape {usable.shape}, not {values.shape}"
+            )
         return np.where(usable & np.isfinite(values), values, np.inf)
 
     return merit

@@ -55,7 +55,9 @@ class Loop:
         self.share = math.inf  # the largest extent, as a share of the region
         self.collapsed = False  # the population has nothing left to tell apart
         zeros = np.zeros(count)
-        self.state = LoopState(0, gate.equality, zeros, np.full(count, float(method.penalty.initial)), *[zeros] * 3)
+        self.state = LoopState(
+            0, gate.equality, zeros, np.full(count, float(method.penalty.initial)), *[zeros] * 3
+        )
 
     @property
     def converged(self) -> bool:
@@ -101,7 +103,10 @@ class Loop:
         elif self._run.lives_on and self._stranded():
             # Multipliers learned this far from a constraint would only push the next population past it.
             far = self.state.violation > 1e-3
-            self._run, self.state = None, replace(self.state, multipliers=np.where(far, 0.0, self.state.multipliers))
+            self._run, self.state = (
+                None,
+                replace(self.state, multipliers=np.where(far, 0.0, self.state.multipliers)),
+            )
 
     def _stranded(self) -> bool:
         """Whether the population has shrunk too far to reach a constraint that it still breaks."""
@@ -109,7 +114,9 @@ class Loop:
             return False
         state = self.state
         broken = (violation := state.violation) * self.scales[1:] > self._gate.tolerances
-        stuck = (violation > (3 if self._unmoved > 2 else 300) * state.spread) & (violation > 0.7 * np.abs(state.previous))
+        stuck = (violation > (3 if self._unmoved > 2 else 300) * state.spread) & (
+            violation > 0.7 * np.abs(state.previous)
+        )
         return bool((broken & (stuck | self.collapsed)).any())
 
     def _inner_rule(self, lives_on: bool) -> InnerRule:
@@ -134,7 +141,8 @@ class Loop:
         self.share = float((self.extent / self.region.width).max())
         close = float(ordered[min(max(5, len(values) // 8), len(values) // 2)]) - least
         self.collapsed = close * self.scales[0] <= self._resolution(row[0]) or (
-            self.share < 1e-6 and bool((self.extent <= 1e-13 * np.abs(points[0]) + 1e-16 * self.region.width).all())
+            self.share < 1e-6
+            and bool((self.extent <= 1e-13 * np.abs(points[0]) + 1e-16 * self.region.width).all())
         )
         return spread[1:] / self.scales[1:]
 
@@ -146,7 +154,9 @@ class Loop:
     def _at_rest(self, x: Floats, row: Floats) -> bool:
         config = self._method.config
         if config.converge_on == "x":
-            still = np.linalg.norm((x - self.x) / (self.region.width if config.scaling else 1.0)) <= config.tol
+            still = (
+                np.linalg.norm((x - self.x) / (self.region.width if config.scaling else 1.0)) <= config.tol
+            )
         else:
             still = abs(row[0] - self.row[0]) <= self._resolution(row[0])
         if not (still and self.collapsed):
@@ -156,15 +166,21 @@ class Loop:
     def _update(self, constraints: Floats, spread: Floats) -> None:
         old, method = self.state, self._method
         previous = old.constraints if old.iteration else constraints
-        seen = LoopState(old.iteration, old.equality, old.multipliers, old.penalties, constraints, previous, spread)
+        seen = LoopState(
+            old.iteration, old.equality, old.multipliers, old.penalties, constraints, previous, spread
+        )
         multipliers = _checked(method.multiplier, seen, -math.inf)
         penalties = _checked(method.penalty, seen, 0.0)
-        self.state = LoopState(old.iteration + 1, old.equality, multipliers, penalties, constraints, previous, spread)
+        self.state = LoopState(
+            old.iteration + 1, old.equality, multipliers, penalties, constraints, previous, spread
+        )
 
 
 def _checked(strategy: Any, state: LoopState, floor: float) -> Floats:
     values = np.array(strategy.update(state), dtype=float)
     if values.shape != state.penalties.shape or not (values > floor).all():
         wanted = "positive numbers" if floor == 0 else "numbers"
-        raise InputError(f"{type(strategy).__name__}.update must give {len(state.penalties)} {wanted}, not {values}")
+        raise InputError(
+            f"{type(strategy).__name__}.update must give {len(state.penalties)} {wanted}, not {values}"
+        )
     return np.minimum(values, 1e150)

@@ -57,7 +57,9 @@ class TwoWay(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.minimum > self.maximum:
-            raise InputError(f"the penalty's minimum, {self.minimum:g}, is above its maximum, {self.maximum:g}")
+            raise InputError(
+                f"the penalty's minimum, {self.minimum:g}, is above its maximum, {self.maximum:g}"
+            )
 
     def _scaled(self, state: LoopState, factors: Floats) -> Floats:
         return np.minimum(np.maximum(state.penalties * factors, self.minimum), self.maximum)

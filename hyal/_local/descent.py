@@ -65,9 +65,9 @@ def descend(
     tolerance = 1e-5 if slopes.exact else 1e-4
     certificate = None
     for _ in range(_MAX_PASSES):
-        slopes.refine(units_at(x), central=gate.referee.judge(slopes.row(x))[0] == 0)
         if (certificate := _flawless(slopes, x)) is not None:
             break
+        slopes.refine(units_at(x), central=gate.referee.judge(slopes.row(x))[0] == 0)
         before, x = x, _better(slopes, x, _pass(slopes, solver, x, min(reach, 1e-2)))
         if not _gained(slopes, before, x):
             break
@@ -103,7 +103,9 @@ def _pass(slopes: Slopes, solver: Local, x: Floats, reach: float) -> Floats:
     model = Model(slopes, x, reach)
     end = np.array(solver.solve(model, np.zeros(len(slopes.moving))), dtype=float)
     if end.shape != slopes.moving.shape:
-        raise InputError(f"{type(solver).__name__}.solve must return {len(slopes.moving)} numbers, not {end.shape}")
+        raise InputError(
+            f"{type(solver).__name__}.solve must return {len(slopes.moving)} numbers, not {end.shape}"
+        )
     if not end.any() or not np.isfinite(end).all() or np.isnan(slopes.row(model.point(end))[0]):
         return restore(slopes, x)
     return restore(slopes, model.point(end))

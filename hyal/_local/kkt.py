@@ -53,7 +53,9 @@ class Tangent:
         used = np.ones(len(self.active), bool)
         weights = self._fit(used)
         if isinstance(self.normals, np.ndarray):
-            if (weights[self.signed] < 0).any() or self.unheld(self.gradient + weights @ self.normals)[~self.inside].any():
+            if (weights[self.signed] < 0).any() or self.unheld(self.gradient + weights @ self.normals)[
+                ~self.inside
+            ].any():
                 return self._fit_with_signs(weights)
             return weights
         for _ in range(5):  # too large for that: drop the inequalities that pull the wrong way
@@ -71,7 +73,9 @@ class Tangent:
 
     def _fit_with_signs(self, fallback: Floats) -> Floats:
         axes = np.eye(len(self.gradient))
-        columns = np.vstack([self.normals, -self.normals[~self.signed], -axes[self.at_lower], axes[self.at_upper]])
+        columns = np.vstack(
+            [self.normals, -self.normals[~self.signed], -axes[self.at_lower], axes[self.at_upper]]
+        )
         size = np.abs(self.gradient).max()
         try:
             found = size * nnls(columns.T, -self.gradient / size, maxiter=30 * len(columns))[0]
@@ -90,7 +94,9 @@ def least_squares(matrix: Any, wanted: Floats) -> Floats:
     if isinstance(matrix, np.ndarray):
         return np.linalg.lstsq(matrix, wanted, rcond=1e-10)[0]
     damping = 1e-9
-    system = bmat([[damping * identity(rows), matrix], [matrix.T, -damping * identity(columns)]], format="csc")
+    system = bmat(
+        [[damping * identity(rows), matrix], [matrix.T, -damping * identity(columns)]], format="csc"
+    )
     return splu(system).solve(np.concatenate([wanted, np.zeros(columns)]))[rows:]
 
 

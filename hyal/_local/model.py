@@ -96,6 +96,12 @@ def row_lengths(jacobian: Any, columns: Floats) -> Floats:
         return np.minimum(np.sqrt((jacobian * jacobian) @ (columns * columns)), 1e150)
 
 
+def _typical_length(gradient: Floats) -> float:
+    """Its length if every entry were the lower median one, so that a few steep variables do not slow the rest."""
+    sizes = np.sort(np.abs(gradient))
+    return max(sizes[(len(sizes) - 1) // 2] * math.sqrt(len(sizes)), 1e-4 * sizes[-1]) if len(sizes) else 0.0
+
+
 class Model:
     """A `LocalModel` in the coordinates z = (x - origin) / units.
 
@@ -116,7 +122,7 @@ class Model:
         lengths = row_lengths(jacobian, self._units)
         gradient = (jacobian[[0]].toarray() if slopes.sparse else jacobian)[0] * self._units
         unblocked = np.where(gradient > 0, self.lower < -1e-12, self.upper > 1e-12)
-        lengths[0] = (math.hypot(*gradient[unblocked]) or lengths[0]) / reach
+        lengths[0] = (_typical_length(gradient[unblocked]) or lengths[0]) / reach
         lengths[1:] = np.maximum(lengths[1:], 0.1 * np.abs(row[1:]))
         self._weights = 1 / np.where(lengths > 1e-150, lengths, gate.scales)
         self._shift = np.zeros_like(row)

@@ -33,7 +33,9 @@ class SLSQP(Settings):
         view = _View(model, x)
         tolerance = self.tolerance or (1e-13 if model.exact else 1e-11)
         try:
-            end = (_direct if DIRECT else _wrapped)(view, x, tolerance, self.max_iterations or 60 + 10 * len(x))
+            end = (_direct if DIRECT else _wrapped)(
+                view, x, tolerance, self.max_iterations or 60 + 10 * len(x)
+            )
         except _Stuck:
             return view.reached
         return view.reached if view.values(end)[0] == _WALL else end
@@ -53,6 +55,15 @@ class _View:
         self._rows = np.concatenate([[0], equalities, np.arange(first, first + model.n_ineq)])
         self._signs = np.where(self._rows < first, 1.0, -1.0)
         self._creeping = 0
+        self._shortest = 1e-13 if model.exact else 1e-8  # of the steps that its derivatives can guide
+
+    def trial(self, x: Floats) -> Floats:
+        """`values` in a line search. SLSQP has no test on the step, and would creep on at rounding level."""
+        step = x - self.reached
+        self._creeping = self._creeping + 1 if step @ step < self._shortest**2 else 0
+        if self._creeping > 2:
+            raise _Stuck
+        return self.values(x)
 
     def values(self, x: Floats) -> Floats:
         row = self.model.values(x)
@@ -62,10 +73,8 @@ class _View:
         return self.model.jacobian(x).take(self._rows, axis=0) * self._signs[:, None]
 
     def accept(self, x: Floats, f: float) -> None:
-        """Call once an iteration. SLSQP has no test on the step, and would creep on at rounding level."""
-        step = x - self.reached
-        self._creeping = self._creeping + 1 if step @ step < 1e-26 else 0
-        if f == _WALL or self._creeping > 3:
+        """Call once an iteration."""
+        if f == _WALL:
             raise _Stuck
         self.reached = x.copy()
 
@@ -82,7 +91,7 @@ def _wrapped(view: _View, x: Floats, tolerance: float, iterations: int) -> Float
     constraints = [constraint("eq", slice(1, first))] * (view.n_eq > 0)
     constraints += [constraint("ineq", slice(first, None))] * (view.model.n_ineq > 0)
     return minimize(
-        lambda x: view.values(x)[0],
+        lambda x: view.trial(x)[0],
         x,
         method="SLSQP",
         jac=gradient,
@@ -100,14 +109,16 @@ def _direct(view: _View, x: Floats, tolerance: float, iterations: int) -> Floats
     state: dict[str, Any] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
     state |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "mode"), 0)
     state |= {"acc": tolerance, "tol": 10 * tolerance, "itermax": iterations, "m": m, "meq": n_eq, "n": n}
-    lower, upper = (np.where(np.isfinite(side), side, np.nan) for side in (view.model.lower, view.model.upper))
+    lower, upper = (
+        np.where(np.isfinite(side), side, np.nan) for side in (view.model.lower, view.model.upper)
+    )
     work = np.zeros(11 * (n + 2) ** 2 + (3 * n + 9) * m)  # more than the routine's stated need
     multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, np.int32)
     constraints, normals = np.zeros(max(m, 1)), np.zeros((max(m, 1), n), order="F")
     mode = 0  # the routine asks for values with 1 and for derivatives with -1
     while True:
         if mode >= 0:
-            values = view.values(x)
+            values = view.trial(x)
             f, constraints[:m] = float(values[0]), values[1:]
         if mode <= 0:
             view.accept(x, f)

@@ -90,7 +90,9 @@ class Region:
     def part(self, x: Floats, reach: Floats) -> Self:
         """The closed part of the region within `reach` of x."""
         closed = np.zeros(len(x), bool)
-        return type(self)(np.maximum(x - reach, self.lower), np.minimum(x + reach, self.upper), closed, closed)
+        return type(self)(
+            np.maximum(x - reach, self.lower), np.minimum(x + reach, self.upper), closed, closed
+        )
 
     def _moved(self, lower: Floats, upper: Floats) -> Self:
         return type(self)(

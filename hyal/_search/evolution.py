@@ -48,16 +48,18 @@ class Evolution:
         """Let small populations settle around x, where no KKT test can pass: on a kink, a step, an integer."""
         context, gate = self._context, self._gate
         for share in (1e-2, 1e-4, 1e-6):
-            region = context.region.around(x).part(x, np.where(gate.variables.integer, 1.499, share * context.region.width))
+            region = context.region.around(x).part(
+                x, np.where(gate.variables.integer, 1.499, share * context.region.width)
+            )
             scales = gate.scales * np.where(np.arange(len(gate.scales)), 0.1 * share, share)
             loop = context.new_loop(self._inners[-1], region, self._population(0), x, scales)
             watch = _Watch(loop)
             context.iterate(loop)
             while not (loop.converged or watch.stalled()):
                 context.iterate(loop)
-            inner_side = ((loop.x - region.lower < 1e-3 * region.width) & (region.lower > gate.variables.lower)) | (
-                (region.upper - loop.x < 1e-3 * region.width) & (region.upper < gate.variables.upper)
-            )
+            inner_side = (
+                (loop.x - region.lower < 1e-3 * region.width) & (region.lower > gate.variables.lower)
+            ) | ((region.upper - loop.x < 1e-3 * region.width) & (region.upper < gate.variables.upper))
             if inner_side[~gate.variables.integer].any() or context.settle(loop):
                 return
             x = gate.best[0] if gate.best else x
@@ -128,12 +130,19 @@ class Evolution:
         if lost or (soft and state.iteration == 1):
             enough = violation * loop.scales[1:] * math.sqrt(gate.scales[0] / gain)
             caps = self._scale_caps[1:]
-            np.minimum(caps, np.maximum(enough, 1e-100), out=caps, where=broken & (lost | (violation > state.spread)))
+            np.minimum(
+                caps, np.maximum(enough, 1e-100), out=caps, where=broken & (lost | (violation > state.spread))
+            )
         return lost
 
     def _explained(self, loop: Loop) -> bool:
         """Whether a local solve from the iterate would only repeat one that is known."""
-        return self._known(loop, np.maximum(np.minimum(loop.extent, 3e-3 * loop.region.width), 1e-5 * loop.region.width)) is not None
+        return (
+            self._known(
+                loop, np.maximum(np.minimum(loop.extent, 3e-3 * loop.region.width), 1e-5 * loop.region.width)
+            )
+            is not None
+        )
 
     def _joined(self, loop: Loop) -> Found | None:
         """The KKT point that the population has closed in on, which leaves it nothing to find."""

@@ -12,7 +12,7 @@ from hyal._search.stopping import Tally
 
 # How far the first step of a restart goes, as a share of the region. Long steps suit nearly linear and
 # concave problems, and short ones stay in the valley of the start, so restarts take turns.
-_REACHES = (3.0, 10.0, 1.0, 0.3, 3.0)
+_REACHES = (0.3, 10.0, 1.0, 3.0, 0.3)
 # With more optima than this, starts from anywhere seldom beat the best, and most go near it instead.
 _MANY_OPTIMA = 12
 
@@ -79,7 +79,9 @@ class LocalSolves:
             lengths = np.linalg.norm(steps / width, axis=1)
             return x + rng.choice((-1, 1)) * steps[np.argsort(lengths)[rng.integers(1, 3)]]
         radius = 10 ** rng.uniform(-2, -0.7) * width
-        step = np.where(self._gate.variables.integer, np.maximum(radius, 0.7), radius) * rng.standard_normal(len(x))
+        step = np.where(self._gate.variables.integer, np.maximum(radius, 0.7), radius) * rng.standard_normal(
+            len(x)
+        )
         if rng.random() < 0.5:  # or a longer jump in a few variables
             step *= 3 * (rng.permutation(len(x)) < rng.integers(1, 4))
         return x + step
@@ -87,7 +89,9 @@ class LocalSolves:
     def _descend(self, x: Floats, row: Floats, width: Floats, reach: float, even: bool = False) -> Descent:
         solver, optima = self._context.method.local, self._context.optima
         assert solver is not None
-        end = descend(self._gate, solver, x, row, width, reach, even, lambda x, row: optima.interest(x, row, width))
+        end = descend(
+            self._gate, solver, x, row, width, reach, even, lambda x, row: optima.interest(x, row, width)
+        )
         self.iterations += end.iterations + 5
         return end
 
@@ -115,7 +119,9 @@ class LocalSolves:
         if optima.score(end.row) == math.inf:
             return None
         if certificate is not None and certificate.passed:
-            return optima.add(Found(end.x, end.row, certificate.multipliers, certificate.residuals, end.refined), width)
+            return optima.add(
+                Found(end.x, end.row, certificate.multipliers, certificate.residuals, end.refined), width
+            )
         if (known := optima.match(end.x, end.row, width)) is not None:
             known.count += 1
         return known

@@ -32,7 +32,9 @@ class Opening:
         try:
             gate.probe(np.vstack([starts, region.sample(rng, _PROBES)]))
             # The real functions must give a usable point too, or the trace would go unchecked.
-            for turn in range((2000 + 200 * min(gate.variables.size, 100)) // _BATCH * (gate.variables.size > 0)):
+            for turn in range(
+                (2000 + 200 * min(gate.variables.size, 100)) // _BATCH * (gate.variables.size > 0)
+            ):
                 if gate.ready or (compiled is not None and turn > 2):
                     break
                 gate.probe(_look_further(region, starts, rng, turn))

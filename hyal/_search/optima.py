@@ -88,7 +88,9 @@ class Optima:
             self.best = kept
             self._gate.price(kept.multipliers)
         if len(self.found) > MAX_KEPT:
-            self.found = [found for i, found in enumerate(self.ranked()) if i < MAX_KEPT // 2 or found is self.best]
+            self.found = [
+                found for i, found in enumerate(self.ranked()) if i < MAX_KEPT // 2 or found is self.best
+            ]
         self._points = np.array([found.x for found in self.found])
         return kept
 

@@ -41,7 +41,7 @@ class Portfolio:
             while self._local.tally.work < head_start and self._rule.pending()[0]:
                 self._solve_locally()
         gate.calibrate(gate.evaluate(context.region.sample(context.rng, 128 if gate.compiled else 16)))
-        self._local_lead -= head_start
+        self._local_share, self._local_lead = 1.0, max(self._work() - head_start, 0.0) * bool(self._local)
         self._search()
         if gate.referee.standing[0] > 0:
             lessen_violation(context)
@@ -75,19 +75,15 @@ class Portfolio:
         self._local.restart(x)
         self._local.tally.work += (work := self._work() - before)
         self._local_lead += work / self._local_share
-        self._reward(1.5)
+        # The budget follows the gains: local solves that find nothing better get less and less of it.
+        self._local_share = min(max(self._local_share * (2.0 if self._note_gain() else 0.9), 0.1), 1.0)
 
     def _evolve(self) -> None:
         before, proposed = self._work(), self._gate.proposed
         self._evolution.advance()
         self._evolution.tally.work += self._gate.proposed - proposed
         self._local_lead -= self._work() - before
-        self._reward(0.5)
-
-    def _reward(self, factor: float) -> None:
-        """Move the budget towards the kind that has just gained, if it has."""
-        if self._note_gain() and len(self._local.tally.outcomes if self._local else ()) > 1:
-            self._local_share = min(max(self._local_share * factor, 0.25), 2.0)
+        self._note_gain()
 
     def _note_gain(self) -> bool:
         """Whether the best point has clearly improved. If so, both kinds' patience starts again."""

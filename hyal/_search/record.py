@@ -16,7 +16,12 @@ class Record:
     """Takes a row after each outer iteration and local solve."""
 
     def __init__(
-        self, gate: Gate, sign: float, began: float, callback: Callable[[Result], Any] | None, limit: int | None
+        self,
+        gate: Gate,
+        sign: float,
+        began: float,
+        callback: Callable[[Result], Any] | None,
+        limit: int | None,
     ) -> None:
         self._gate, self._sign, self._began, self._callback, self._limit = gate, sign, began, callback, limit
         self._rows: list[tuple[Any, ...]] = []
@@ -36,7 +41,9 @@ class Record:
         if self._callback is None:
             return
         try:
-            stop = self._callback(Result(self.describe(*(gate.best or (x, row))), nfev=gate.nfev, nit=len(self)))
+            stop = self._callback(
+                Result(self.describe(*(gate.best or (x, row))), nfev=gate.nfev, nit=len(self))
+            )
         except StopIteration:
             stop = True
         if stop:
@@ -58,7 +65,9 @@ class Record:
         gate, count = self._gate, len(self)
         equality = gate.equality if gate.ready else np.zeros(0, bool)
         unknown = np.full(len(equality), np.nan)
-        x, rows, multipliers, penalties, evaluations, seconds = zip(*self._rows, strict=True) if count else [()] * 6
+        x, rows, multipliers, penalties, evaluations, seconds = (
+            zip(*self._rows, strict=True) if count else [()] * 6
+        )
 
         def table(rows: Any, width: int) -> Floats:
             return np.array([unknown if row is None else row for row in rows]).reshape(count, width)

@@ -59,7 +59,9 @@ def _search(context: Context) -> Status | None:
     try:
         if not gate.variables.size:
             if gate.best is not None and gate.referee.standing[0] == 0:
-                context.optima.add(Found(*gate.best, np.zeros(len(gate.equality)), None, True), context.region.width)
+                context.optima.add(
+                    Found(*gate.best, np.zeros(len(gate.equality)), None, True), context.region.width
+                )
         elif context.method.config.restarts:
             Portfolio(context).run()
         else:

@@ -78,10 +78,10 @@ class StoppingRule:
         solves = len(local.outcomes)
         if self._compiled and self._size <= 2:  # populations cover a plane far sooner
             return solves >= (min(1 + variety, 3) if self._context.optima.best else 20)
-        if solves < 5:
+        if solves < (20 if self._compiled and self._size < 50 else 5):
             return local.idle_work >= 20 * patience
-        if variety == 1 or local.idle_work >= patience:
+        if local.idle_work >= patience or (variety == 1 and solves >= (5 if self._size >= 50 else 20)):
             return True
         if confirmed and self._compiled:
             return solves >= 10 + 2 * self._size
-        return local.idle_searches >= min(10 * variety, 100 + 10 * self._size)
+        return local.idle_searches >= min(10 * variety + 10, 100 + 10 * self._size)

@@ -48,7 +48,9 @@ def choose(context: Context, stopped: Status | None) -> tuple[Floats, Floats, Fo
     return *best, found if optima.explains(*best, context.region.width) else None
 
 
-def conclude(context: Context, stopped: Status | None, chosen: tuple[Floats, Floats, Found | None] | None) -> Result:
+def conclude(
+    context: Context, stopped: Status | None, chosen: tuple[Floats, Floats, Found | None] | None
+) -> Result:
     """The result, but for what it says of the seed and the evaluator."""
     gate, record = context.gate, context.record
     if chosen is None:
@@ -90,12 +92,18 @@ def _message(context: Context, status: Status, result: Result, usable: bool) -> 
         worst = [f"{name} by {amount:.3g}" for name, amount in list(result.violations.items())[:3]]
         more = len(result.violations) - len(worst)
         failing = ", ".join(worst) + (f" and {more} more" if more else "")
-        lead = "No feasible point was found" if context.gate.referee.standing[0] else "The last iterate is infeasible"
+        lead = (
+            "No feasible point was found"
+            if context.gate.referee.standing[0]
+            else "The last iterate is infeasible"
+        )
         sentences.insert(status is not Status.INFEASIBLE, f"{lead}: x violates {failing}.")
     if status in _CAPS:
         if not usable:
             sentences.append("No point was usable.")
-        sentences.append("A search had converged on x." if result.success else "Raise the limit to let it converge.")
+        sentences.append(
+            "A search had converged on x." if result.success else "Raise the limit to let it converge."
+        )
     if error := context.gate.black_box.first_error:
         sentences.append(f"The first error skipped: {error}")
     return " ".join(sentences)
@@ -105,7 +113,9 @@ def _duals(context: Context, x: Floats, row: Floats, found: Found | None, maxcv:
     """The best multipliers at hand, and their residuals. Only a program's derivatives are free to take."""
     gate, loop = context.gate, context.loop
     if found is not None and found.residuals is not None:
-        return found.multipliers.copy(), KKT(found.residuals.stationarity, maxcv, found.residuals.complementarity)
+        return found.multipliers.copy(), KKT(
+            found.residuals.stationarity, maxcv, found.residuals.complementarity
+        )
     multipliers, stationarity = np.full(len(row) - 1, np.nan), np.nan
     if found is not None:
         multipliers = found.multipliers.copy()
@@ -119,6 +129,8 @@ def _duals(context: Context, x: Floats, row: Floats, found: Found | None, maxcv:
         if np.isnan(multipliers).any() or (context.method.config.restarts and fitted.passed):
             multipliers, stationarity = fitted.multipliers, fitted.residuals.stationarity
         else:
-            stationarity = certify(slopes, x, 0.0, probe=False, multipliers=multipliers).residuals.stationarity
+            stationarity = certify(
+                slopes, x, 0.0, probe=False, multipliers=multipliers
+            ).residuals.stationarity
     slack = np.abs(multipliers * row[1:])[gate.n_eq if gate.ready else 0 :]
     return multipliers, KKT(stationarity, maxcv, float(slack.max(initial=0.0)))

@@ -2,9 +2,9 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from itertools import chain, islice
+from itertools import islice
 from time import perf_counter
 from typing import Any, Final, Self
 
@@ -15,6 +15,7 @@ from hyal._errors import InputError
 from hyal._evaluation.calls import Caller, Outcome, note_point, one_line, read_jacobian
 from hyal._evaluation.journal import Journal, fresh_seed
 from hyal._evaluation.workers import Deliver, MappedPool, Pool, open_pool, read_workers
+from hyal._kernels.rows import Arrangement
 from hyal._model.functions import Layout
 from hyal._model.outputs import check_objective
 from hyal._model.problem import Problem
@@ -31,6 +32,7 @@ class BlackBox:
         count: the points finished so far, replayed ones included.
         first_error: the first exception that `on_error="skip"` passed over, as one line.
         has_jac: which pieces have a jac. Every row of the Jacobian is known if all of them do.
+        watch: if set, called after each point that finishes on its own.
     """
 
     def __init__(
@@ -40,7 +42,7 @@ class BlackBox:
         self._skip = problem.on_error == "skip"
         self._caller = Caller(self._functions, vectorized=problem.vectorized, skip=self._skip)
         self._layout: Layout | None = None
-        self._widths: list[int] = []  # of each piece's output, in bytes
+        self._arrangement: Arrangement | None = None
         self._workers = read_workers(workers)
         self._pool: Pool | MappedPool | None = None
         self._journal = None if journal is None else Journal(journal, problem, seed)
@@ -52,6 +54,7 @@ class BlackBox:
         self.count = 0
         self.first_error: str | None = None
         self.has_jac: Flags = np.array([piece.jac is not None for piece in self._functions.pieces])
+        self.watch: Callable[[], None] | None = None
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
@@ -72,10 +75,7 @@ class BlackBox:
     @layout.setter
     def layout(self, layout: Layout) -> None:
         self._layout = layout
-        self._widths = [8 * size for size in layout.sizes]
-        self._size = sum(layout.sizes)
-        self._moved = not np.array_equal(layout.source, np.arange(self._size))
-        self._shifted, self._negated = bool(layout.offset.any()), bool((layout.sign < 0).any())
+        self._arrangement = Arrangement(layout.sizes, layout.source, layout.sign, layout.offset)
 
     def evaluate(self, points: Floats, rows: list[Any], deadline: float = math.inf) -> None:
         """Set `rows[i]` to the row of `points[i]`, or to UNUSABLE.
@@ -87,28 +87,21 @@ class BlackBox:
             return
         if self._pool is not None or self._journal is not None:
             self._evaluate_apart(points, rows, deadline)
-            return
-        if self._caller.vectorized:
+        elif self._caller.vectorized:
             self._evaluate_together(points, rows, deadline)
-            return
-        outcomes: list[Outcome] = []
-        call = self._caller.call
-        try:
+        else:
+            call, finish = self._caller.call, self._finish
             for i in range(len(points)):
                 if perf_counter() > deadline:
                     break
-                outcomes.append(call(points[i]))
-                if self._layout is None:  # so that a wrong size is refused at the first point
-                    self._row(outcomes[-1])
-        finally:
-            self._fill(rows, outcomes)
+                finish(rows, i, call(points[i]))
 
     def jacobian(self, x: Floats) -> tuple[Floats, Flags] | None:
         """The derivative of the row at a usable `x`, and which of its rows the pieces' jac gave.
 
         The other rows are zero. A row that is not finite, or whose jac raised and was skipped, is not given.
         """
-        if self._layout is None or not self.has_jac.any():
+        if self._layout is None or 1 not in self.has_jac.tobytes():
             return None
         layout = self._layout
         ends = np.cumsum(layout.sizes)
@@ -138,7 +131,7 @@ class BlackBox:
         if not isinstance(blocks, str):
             self._fill_table(rows, np.concatenate(blocks).T.copy(), [len(block) for block in blocks])
         elif len(points) == 1:
-            self._fill(rows, [blocks])
+            self._finish(rows, 0, blocks)
         else:  # one bad point must not lose the others
             self._one_by_one(points, functools.partial(self._finish, rows), deadline)
 
@@ -189,31 +182,15 @@ class BlackBox:
                 break
             deliver(i, self._caller.outcomes(points[i : i + 1])[0])
 
-    def _fill(self, rows: list[Any], outcomes: list[Outcome]) -> None:
-        """Set the first rows, all at once if every outcome has the usual sizes."""
-        count = len(outcomes)
-        parts: Any = outcomes[0] if count == 1 else [*chain.from_iterable(outcomes)]
-        # The characters of a skipped exception's text have length 1, which is no piece's width.
-        if not parts or [*map(len, parts)] != self._widths * count:
-            for i, outcome in enumerate(outcomes):
-                self._finish(rows, i, outcome)
-        elif count > 1:
-            self._fill_table(rows, np.ndarray((count, self._size), float, bytearray().join(parts)))
-        else:  # NumPy takes twice as long over a table of one row
-            outputs = np.frombuffer(bytearray().join(parts))
-            rows[0] = UNUSABLE if 0 in np.isfinite(outputs).tobytes() else self._arrange(outputs)
-            self.count += 1
-
-    def _fill_table(self, rows: list[Any], outputs: Floats, sizes: Sequence[int] | None = None) -> None:
-        """Set the first rows from outputs with one row a point; `sizes` are given if still unchecked."""
+    def _fill_table(self, rows: list[Any], outputs: Floats, sizes: Sequence[int]) -> None:
+        """Set the rows from outputs with one row a point."""
         count = len(outputs)
         finite = np.isfinite(outputs)
         # `in` is several times quicker than all().
         unusable = np.flatnonzero(~finite.all(axis=1)).tolist() if 0 in finite.tobytes() else []
         if len(unusable) < count:
-            if sizes is not None:
-                self._check(sizes)
-            rows[:count] = islice(self._arrange(outputs), count)  # an array's own end is a slow exception
+            table = self._check(sizes).apply(outputs)
+            rows[:count] = islice(table, count)  # an array's own end is a slow exception
         for i in unusable:
             rows[i] = UNUSABLE
         self.count += count
@@ -221,37 +198,29 @@ class BlackBox:
     def _finish(self, rows: list[Any], index: int, outcome: Outcome) -> None:
         rows[index] = self._row(outcome)
         self.count += 1
+        if self.watch is not None:
+            self.watch()
 
     def _row(self, outcome: Outcome) -> Any:
         if isinstance(outcome, str):
             self.first_error = self.first_error or outcome
             return UNUSABLE
+        if self._arrangement is not None and (row := self._arrangement.row(outcome)) is not None:
+            return row
         check_objective(self._functions.pieces[0].label, len(outcome[0]) // 8)
         outputs = np.frombuffer(bytearray().join(outcome))
         if 0 in np.isfinite(outputs).tobytes():
             return UNUSABLE  # whatever its sizes: a failed simulation seldom returns full vectors
-        self._check([len(part) // 8 for part in outcome])
-        return self._arrange(outputs)
+        return self._check([len(part) // 8 for part in outcome]).apply(outputs)
 
-    def _arrange(self, outputs: Floats) -> Floats:
-        """`Layout.apply`, in place and without the steps that would change nothing."""
-        layout = self._layout
-        assert layout is not None
-        if self._moved:
-            outputs = outputs.take(layout.source, -1)
-        if self._shifted:
-            outputs -= layout.offset
-        if self._negated:
-            outputs *= layout.sign
-        return outputs
-
-    def _check(self, sizes: Sequence[int]) -> None:
+    def _check(self, sizes: Sequence[int]) -> Layout:
         """Learn the sizes from the first usable point, and hold later ones to them."""
         if self._layout is None:
-            self.layout = Layout(self._functions, sizes)
-            return
+            self.layout = layout = Layout(self._functions, sizes)
+            return layout
         for piece, size, earlier in zip(self._functions.pieces, sizes, self._layout.sizes, strict=True):
             if size != earlier:
                 raise InputError(
                     f"{piece.label} changed size: it gave {earlier} values at one point and {size} at another"
                 )
+        return self._layout

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation.black_box import UNUSABLE, BlackBox
+from hyal._evaluation.black_box import BlackBox
+from hyal._kernels.rows import gather, missing
 from hyal._model.variables import Variables
 
 # Past this, the older half is forgotten. Only a function cheap enough for a million calls gets there.
@@ -22,9 +23,7 @@ class Cache:
     def fill(self, points: Floats, allowance: int, deadline: float) -> None:
         """Evaluate, in order, up to `allowance` of the points that are not known yet."""
         known = self._rows
-        new = {key: i for i, key in enumerate(_keys(points)) if key not in known}
-        if len(new) > allowance:
-            new = dict(islice(new.items(), max(allowance, 0)))
+        new = missing(known, points, allowance)
         rows: list[Any] = [None] * len(new)
         fresh = points if len(new) == len(points) else points[[*new.values()]]
         try:
@@ -36,23 +35,11 @@ class Cache:
 
     def rows(self, points: Floats, width: int) -> tuple[Floats, bool]:
         """The rows of these points, NaN where unusable or unknown, and whether all were known."""
-        found = [*map(self._rows.get, _keys(points))]
-        complete = True
-        for i, row in enumerate(found):
-            if row is None or row is UNUSABLE:
-                found[i], complete = np.full(width, np.nan), complete and row is not None
+        found = gather(self._rows, points, width)
         if len(self._rows) * (_BYTES_AN_ENTRY + 8 * (width + points.shape[1])) > MAX_BYTES:
             self._rows = dict(islice(self._rows.items(), len(self._rows) // 2, None))
-        return np.array(found), complete
+        return found
 
     def points(self) -> Floats:
         """All that are known."""
         return np.frombuffer(b"".join(self._rows)).reshape(len(self._rows), self._variables.size)
-
-
-def _keys(points: Floats) -> list[bytes]:
-    data = points.tobytes()
-    if len(points) == 1 or not data:
-        return [data] * len(points)
-    step = len(data) // len(points)
-    return [data[start : start + step] for start in range(0, len(data), step)]

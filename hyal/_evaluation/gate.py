@@ -28,6 +28,8 @@ UNLIMITED = 1 << 62
 _CHUNK = 50_000_000
 # Until multipliers are known, a violation is priced at this many times its scaled size.
 _FIRST_PRICE = 100.0
+# Inside a batch of a black box, the watcher is called at most this often.
+_GLANCE_SECONDS = 0.1
 
 
 class Stop(Exception):
@@ -189,11 +191,26 @@ class Gate:
         return self._cache.rows(x[None], len(self.equality) + 1)[0][0]
 
     def _call(self, points: Floats) -> None:
-        before = self.black_box.count
+        black_box = self.black_box
+        uncounted = black_box.count - self.nfev
+        if self._watch is not None:
+            black_box.watch = self._glancer(self._watch, uncounted)
         try:
             self._cache.fill(points, self.limits.max_evals - self.nfev, self.limits.deadline)
         finally:
-            self.nfev += self.black_box.count - before
+            self.nfev, black_box.watch = black_box.count - uncounted, None
+
+    def _glancer(self, watch: Callable[["Gate"], None], uncounted: int) -> Callable[[], None]:
+        """What keeps the count moving through a slow batch."""
+        due = perf_counter() + _GLANCE_SECONDS
+
+        def glance() -> None:
+            nonlocal due
+            if (now := perf_counter()) >= due:
+                self.nfev, due = self.black_box.count - uncounted, now + _GLANCE_SECONDS
+                watch(self)
+
+        return glance
 
     def _check(self, complete: bool) -> None:
         if self._watch is not None:

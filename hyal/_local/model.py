@@ -79,7 +79,8 @@ class Slopes:
         jacobian = differences(self.gate, x, self.row(x), self.moving, self.units, self.central)
         if given is not None:
             jacobian = np.where(given[1][:, None], given[0][:, variables.free[self.moving]], jacobian)
-        return jacobian if np.isfinite(jacobian).all() else np.where(np.isfinite(jacobian), jacobian, 0.0)
+        finite = np.isfinite(jacobian)
+        return np.where(finite, jacobian, 0.0) if 0 in finite.tobytes() else jacobian
 
 
 def scaled(jacobian: Any, rows: Floats, columns: Floats) -> Any:

@@ -4,43 +4,25 @@ One point's output becomes the bytes of its doubles: the cheapest copy that Pyth
 and send to another process.
 """
 
-import functools
 import math
-import struct
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
+from hyal._kernels.rows import read_plain
 from hyal._registry.settings import brief
 
 _DOUBLE = np.dtype(float)
-_PLAIN = frozenset({float, np.float64, int})
 _SEQUENCES = (list, tuple)  # a union written in place would be built anew at each point
-
-
-@functools.lru_cache(maxsize=256)
-def _packer(count: int) -> Callable[..., bytes]:
-    return struct.Struct(f"{count}d").pack
-
-
-_pack = _packer(1)
 
 
 def read_point(label: str, output: Any) -> bytes:
     """A number, an array, or lists of them nested in any way, as doubles laid end to end."""
-    if isinstance(output, float):
-        return _pack(output)
-    if type(output) is np.ndarray and output.dtype is _DOUBLE:
-        return output.tobytes()
+    if (plain := read_plain(output)) is not None:
+        return plain
     if isinstance(output, _SEQUENCES):
-        if _PLAIN.issuperset(map(type, output)):
-            try:
-                return _packer(len(output))(*output)
-            except struct.error:  # an integer too large for a double
-                pass
         return b"".join([read_point(label, part) for part in output])
     array = _as_array(label, output)
     return read_point(label, list(array.flat)) if array.dtype == object else array.tobytes()

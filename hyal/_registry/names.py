@@ -165,6 +165,16 @@ def is_users(kind: str, name: str) -> bool:
     return not isinstance(_entries(kind).get(_key(name), ""), str)
 
 
+def users_entries() -> list[tuple[str, str, Factory]]:
+    """The kind, name and factory of all that was given to `register`."""
+    return [
+        (kind, name, entry)
+        for kind in KINDS
+        for name, entry in _entries(kind).items()
+        if not isinstance(entry, str)
+    ]
+
+
 def names_of(kind: str, part: object) -> list[str]:
     """The names under which the class of `part` is registered, without importing any other entry."""
     cls = type(part)

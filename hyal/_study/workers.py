@@ -52,11 +52,6 @@ def records(tasks: list[Task], jobs: int) -> Iterator[dict[str, Any]]:
 
 
 def _side_by_side(tasks: list[Task], jobs: int) -> Iterator[dict[str, Any]]:
-    registered = [
-        (kind, name, entry)
-        for kind in names.KINDS
-        for name, entry in names._entries(kind).items()
-        if not isinstance(entry, str)
-    ]
+    registered = names.users_entries()
     parallel = Parallel(n_jobs=jobs, batch_size=1, return_as="generator_unordered")
     return parallel(delayed(_in_worker)(_ImportPath(), registered, task) for task in tasks)

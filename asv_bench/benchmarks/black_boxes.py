@@ -3,6 +3,7 @@
 import os
 import time
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import NonlinearConstraint, differential_evolution
@@ -17,6 +18,11 @@ def rugged(x: np.ndarray) -> float:
     return np.sum(x * x - 10 * np.cos(2 * np.pi * x))
 
 
+def rosenbrock(x: np.ndarray) -> float:
+    rise, rest = x[1:] - x[:-1] ** 2, 1 - x[:-1]
+    return 100 * (rise @ rise) + rest @ rest
+
+
 def ball(x: np.ndarray) -> float:
     return x @ x
 
@@ -25,28 +31,39 @@ def planes(x: np.ndarray) -> list[float]:
     return [x[0] + x[1], x[2] - x[3]]
 
 
-class Counted:
-    """Counts a function's calls, so that their time can be taken off."""
+OBJECTIVES = {"rugged": rugged, "rosenbrock": rosenbrock}
 
-    def __init__(self, function: object) -> None:
-        self.function, self.calls = function, 0
+
+class Timed:
+    """Times a function's calls where they happen. The same calls in a tight loop would take less."""
+
+    def __init__(self, function: Callable[[np.ndarray], object]) -> None:
+        self.function = function
+        self.durations: list[float] = []
 
     def __call__(self, x: np.ndarray) -> object:
-        self.calls += 1
-        return self.function(x)
+        start = time.perf_counter()  # process_time would take longer than the function
+        output = self.function(x)
+        self.durations.append(time.perf_counter() - start)
+        return output
+
+    def inside(self) -> float:
+        """Seconds in the function. A call during which another process ran counts as a usual one."""
+        durations, usual = np.array(self.durations), np.median(self.durations)
+        return np.where(durations > 20 * usual, usual, durations).sum()
 
     def seconds(self) -> float:
-        """The time of as many calls as were counted."""
-        calls, x = self.calls, np.linspace(-3.0, 4.0, len(BOUNDS))
+        """Seconds in the function, and in this wrapper around it."""
+        idle, x = Timed(id), np.zeros(1)
         start = time.process_time()
-        for _ in range(calls):
-            self(x)
-        return time.process_time() - start
+        for _ in self.durations:
+            idle(x)
+        return time.process_time() - start - idle.inside() + self.inside()
 
 
-def own_cost(solver: str, points: int) -> float:
+def own_cost(solver: str, points: int, name: str = "rugged") -> float:
     """Microseconds of processor time for each point, less the time inside the user's functions."""
-    objective, first, second = functions = Counted(rugged), Counted(ball), Counted(planes)
+    objective, first, second = functions = Timed(OBJECTIVES[name]), Timed(ball), Timed(planes)
     constraints = [
         NonlinearConstraint(first, -np.inf, 60),
         NonlinearConstraint(second, [1, -np.inf], [np.inf, 2]),
@@ -54,7 +71,14 @@ def own_cost(solver: str, points: int) -> float:
     start = time.process_time()
     if solver == "hyal":
         count = hyal.minimize(
-            objective, bounds=BOUNDS, constraints=constraints, seed=1, max_evals=points, keep_searching=True
+            objective,
+            bounds=BOUNDS,
+            constraints=constraints,
+            seed=1,
+            max_evals=points,
+            keep_searching=True,
+            compile=False,
+            progress=False,
         ).nfev
     else:
         population = 15 * len(BOUNDS)
@@ -77,24 +101,27 @@ def own_cost(solver: str, points: int) -> float:
 class OwnCost:
     """A cheap function of 8 variables, with two constraint functions."""
 
+    params = (list(OBJECTIVES),)
+    param_names = ("objective",)
     timeout = 300
 
-    def setup(self) -> None:
-        self.points = 1200 if SMALL else 20_000
+    def setup(self, name: str) -> None:
+        self.points, self.repeats = (1200, 1) if SMALL else (20_000, 3)
         for solver in ("hyal", "scipy"):  # imports are not a cost for each point
-            own_cost(solver, 120)
+            own_cost(solver, 120, name)
 
-    def best(self, solver: str) -> float:
-        return min(own_cost(solver, self.points) for _ in range(1 if SMALL else 3))
-
-    def track_microseconds_a_point(self) -> float:
-        return self.best("hyal")
+    def track_microseconds_a_point(self, name: str) -> float:
+        return min(own_cost("hyal", self.points, name) for _ in range(self.repeats))
 
     track_microseconds_a_point.unit = "microseconds"
 
-    def track_share_of_differential_evolution(self) -> float:
-        """The aim is at most 0.1."""
-        return self.best("hyal") / self.best("scipy")
+    def track_share_of_differential_evolution(self, name: str) -> float:
+        """The aim is at most 0.1. The two take turns, so that a change in the machine's speed hits both."""
+        shares = [
+            own_cost("hyal", self.points, name) / own_cost("scipy", self.points, name)
+            for _ in range(self.repeats)
+        ]
+        return float(np.median(shares))
 
     track_share_of_differential_evolution.unit = "ratio"
 

@@ -24,8 +24,10 @@ class Cache:
         """Evaluate, in order, up to `allowance` of the points that are not known yet."""
         known = self._rows
         new = missing(known, points, allowance)
+        if not new:
+            return
         rows: list[Any] = [None] * len(new)
-        fresh = points if len(new) == len(points) else points[[*new.values()]]
+        fresh = points if len(new) == len(points) else points.take([*new.values()], 0)
         try:
             self._black_box.evaluate(self._variables.expand(fresh), rows, deadline)
         finally:

@@ -1,4 +1,4 @@
-"""From a black box's outputs to its rows, and rows by point: the work done at every point of a Python function."""
+"""The work at every point of a black box: from its outputs to a row, and rows by point."""
 
 from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
@@ -99,7 +99,7 @@ def missing(dict known, points, long long most):
 
 
 def gather(dict known, points, Py_ssize_t width):
-    """What `known` holds for each point's bytes, NaN where that is no array; and whether it holds them all."""
+    """What `known` holds for each point's bytes, NaN where that is no array; and whether it holds all."""
     cdef Py_ssize_t i, count = len(points)
     cdef bint complete = True
     rows = empty((count, width))

@@ -7,7 +7,9 @@ from hyal._evaluation.gate import Gate
 from hyal._kernels.stencil import Stencil, fit_parabolas
 
 
-def differences(gate: Gate, x: Floats, row: Floats, moving: np.ndarray, units: Floats, central: bool) -> Floats:
+def differences(
+    gate: Gate, x: Floats, row: Floats, moving: np.ndarray, units: Floats, central: bool
+) -> Floats:
     """The derivative of the row by the `moving` variables, each of which changes on the scale of its unit.
 
     Central differences cost twice as much, and leave an error of second order.

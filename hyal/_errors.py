@@ -7,7 +7,7 @@ from types import ModuleType
 
 
 class HyalError(Exception):
-    """The root of hyal's own exceptions. A user's exception is never wrapped in one."""
+    """The root of hyal's own exceptions. A solve never wraps a user's exception in one."""
 
 
 class InputError(HyalError, ValueError):

@@ -113,7 +113,8 @@ def solve(
         record = Record(gate, sign, began, callback, method.config.max_iterations)
         rng = np.random.default_rng(black_box.seed)
         context = Context(gate, method, record, rng, variables.region(starts), starts, keep_searching)
-        return run_search(problem, context, not_compiled)
+        with np.errstate(all="ignore"):  # overflow and NaN are expected, and tested for
+            return run_search(problem, context, not_compiled)
 
 
 def _unset(cap: Any) -> bool:

@@ -20,6 +20,7 @@ from hyal._evaluation.cache import Cache
 from hyal._evaluation.compiled import Compiled
 from hyal._evaluation.scales import spreads, tightening
 from hyal._kernels.dispatch import kernels
+from hyal._model.contracts import violation
 from hyal._model.result import Status
 from hyal._model.variables import Variables
 
@@ -57,13 +58,19 @@ class Gate:
     """
 
     def __init__(
-        self, black_box: BlackBox, variables: Variables, limits: Limits, watch: Callable[["Gate"], None] | None
+        self,
+        black_box: BlackBox,
+        variables: Variables,
+        limits: Limits,
+        watch: Callable[["Gate"], None] | None,
     ) -> None:
         self.black_box, self.variables, self.limits = black_box, variables, limits
         self.compiled: Compiled | None = None
         self.ready = False
         self.nfev = 0
         self.proposed = 0  # repeats included, so it grows even where no new point is left
+        # A search ignores NumPy's floating-point errors, but the user's code runs under the user's settings.
+        self.user_errors: Any = np.geterr()
         self._watch = watch
         self._cache = Cache(black_box, variables)
         self._pace = kernels.Pace(1)
@@ -97,7 +104,7 @@ class Gate:
                 f"{layout.n_eq} equalities and {layout.n_ineq} inequalities"
             )
         self.n_eq, self.equality = layout.n_eq, np.arange(count) < layout.n_eq
-        self._resolution = np.zeros(count)
+        self._excused: dict[bytes, Floats] = {}  # wider tolerances, by point
         self._multipliers: Floats | None = None
         self.referee = kernels.Referee(self.variables.size, self.n_eq, np.ones(count), np.ones(count))
         self.referee.target = self.limits.target
@@ -112,13 +119,23 @@ class Gate:
         usable = self._sample = np.concatenate([self._sample, rows[np.isfinite(rows).all(axis=1)]])
         self.scales = spreads(usable)
         wanted = self.limits.feasibility_tol  # one for each constraint is taken at its word
-        self._wanted = wanted if wanted.ndim else wanted * tightening(usable)
+        self.tolerances = wanted if wanted.ndim else wanted * tightening(usable)
         self._rule()
 
-    def loosen(self, resolution: Floats) -> None:
-        """Allow violations too small for doubles to resolve."""
-        self._resolution = np.maximum(self._resolution, resolution)
-        self._rule()
+    def excuse(self, x: Floats, row: Floats, resolution: Floats) -> Floats:
+        """The row to judge x by: without its violations, if doubles can resolve none of them there."""
+        tolerances = np.maximum(resolution, self.tolerances)
+        amounts = violation(row[1:], self.equality)
+        if not (amounts <= tolerances).all():
+            return row
+        self._excused[x.tobytes()] = tolerances
+        row = np.concatenate([row[:1], np.where(amounts > self.tolerances, 0.0, row[1:])])
+        self.referee.offer(x[None], row[None])
+        return row
+
+    def tolerances_at(self, x: Floats) -> Floats:
+        """The violations allowed at this very point."""
+        return self._excused.get(x.tobytes(), self.tolerances)
 
     def price(self, multipliers: Floats) -> None:
         """Charge violations at twice the best optimum's multipliers, which is more than they can gain."""
@@ -126,7 +143,6 @@ class Gate:
         self._rule()
 
     def _rule(self) -> None:
-        self.tolerances = np.maximum(self._wanted, self._resolution)
         ratio = self.scales[0] / self.scales[1:]
         prices = _FIRST_PRICE * ratio if self._multipliers is None else 2 * np.abs(self._multipliers)
         self.referee.rule(self.tolerances, prices)
@@ -169,7 +185,9 @@ class Gate:
         while population.generation < last and population.stagnant < patience:
             self._pace.threads = threads.share(self.limits.threads)
             count, allowance = min(chunk, last - population.generation), self.limits.max_evals - self.nfev
-            spent = kernels.evolve(population, program, merit, referee, self._pace, count, allowance, patience)
+            spent = kernels.evolve(
+                population, program, merit, referee, self._pace, count, allowance, patience
+            )
             self.nfev += spent
             self.proposed += spent
             if spent and not judged:
@@ -186,8 +204,9 @@ class Gate:
         return self.compiled.program.evaluate(x[None])[0]
 
     def real_row(self, x: Floats) -> Floats:
-        """The real functions' row at a point that the program has evaluated, so not a new evaluation."""
-        self._cache.fill(x[None], 1, math.inf)
+        """The real functions' row at a point that has passed the gate before, so not a new evaluation."""
+        with np.errstate(**self.user_errors):
+            self._cache.fill(x[None], 1, math.inf)
         return self._cache.rows(x[None], len(self.equality) + 1)[0][0]
 
     def _call(self, points: Floats) -> None:
@@ -196,7 +215,8 @@ class Gate:
         if self._watch is not None:
             black_box.watch = self._glancer(self._watch, uncounted)
         try:
-            self._cache.fill(points, self.limits.max_evals - self.nfev, self.limits.deadline)
+            with np.errstate(**self.user_errors):
+                self._cache.fill(points, self.limits.max_evals - self.nfev, self.limits.deadline)
         finally:
             self.nfev, black_box.watch = black_box.count - uncounted, None
 

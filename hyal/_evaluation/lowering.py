@@ -74,7 +74,7 @@ def _fuse(graph: Graph, outputs: list[int]) -> list[Instruction]:
         if op in arithmetic:
             done.append(fused(op, a, b) or (op, k, (a, b)))
         elif op == square and done[a][0] == shift and readers[a] == 1:
-            done.append((shift_square, *done[a][1:]))
+            done.append((shift_square, done[a][1], done[a][2]))
         else:
             done.append((op, k, () if a < 0 else (a,) if b < 0 else (a, b) if c < 0 else (a, b, c)))
     return done

@@ -33,3 +33,12 @@ def tightening(rows: Floats) -> Floats:
     if tiny.any():
         tiny &= (size > 1e-12) | (np.fmod(constraints, 2.0**-62) != 0).any(axis=0)
     return np.where(tiny, size, 1.0)
+
+
+def resolution(f: float, spread: float, tol: float) -> float:
+    """The change in f that is negligible to the relative tolerance `tol`.
+
+    Neither |f| nor the spread may set it alone: an added constant inflates the one, and a stiff term or
+    loose bounds the other.
+    """
+    return tol * (min(abs(f), spread) + 1e-3 * min(spread, 100.0)) + 2e-15 * abs(f)

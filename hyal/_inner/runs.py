@@ -73,6 +73,7 @@ class PythonRun:
     def __init__(self, search: Any, gate: Gate, box: Box, keep: bool) -> None:
         self._search, self._gate, self._box = search, gate, box
         self.lives_on = keep and hasattr(search, "rerank")
+        self._best: tuple[Floats, Floats] | None = None
         self._told: dict[bytes, Floats] = {}  # rows by point, since the last ranking
         self._ranked: dict[bytes, Floats] = {}  # those that the last ranking asked for
 
@@ -108,14 +109,11 @@ class PythonRun:
 
     def _note(self, points: Floats, rows: Floats, merit: Merit) -> Floats:
         """The points' values. Keeps the best, and these as the latest members."""
-        values = merit(rows)
+        projected, values = self._gate.variables.project(points), merit(rows)
         best = int(values.argmin())
         if self._best is None or values[best] < self._value:
-            inside = np.clip(points[best], self._box.lower, self._box.upper)
-            same = np.array_equal(*self._gate.variables.project(np.array([inside, points[best]])))
-            self._value = float(values[best])
-            self._best = inside if same else self._gate.variables.project(points[best]), rows[best]
-        self._latest = self._gate.variables.project(points), rows, values
+            self._value, self._best = float(values[best]), (projected[best], rows[best])
+        self._latest = projected, rows, values
         return values.copy()
 
     def _read(self, asked: Any, source: str) -> Floats:

@@ -30,7 +30,7 @@ def _choose() -> str:
 INSTRUCTION_SET = _choose()
 
 if TYPE_CHECKING:
-    from hyal._kernels import baseline as kernels
+    import hyal._kernels.baseline as kernels
 else:
     kernels = importlib.import_module(f"hyal._kernels.{INSTRUCTION_SET}")
 

@@ -69,10 +69,9 @@ def merit_of(form: Lagrangian, state: LoopState, scales: Floats) -> Merit:
         return form._merit(state, scales)
 
     def merit(rows: Floats) -> Floats:
-        usable = np.isfinite(rows).all(axis=1)
-        with np.errstate(all="ignore"):
-            scaled = np.where(usable[:, None], rows / scales, 0.0)
-            values = np.asarray(form.value(scaled[:, 0], scaled[:, 1:], state), dtype=float)
+        usable = np.asarray(np.isfinite(rows).all(axis=1))
+        scaled = np.where(usable[:, None], rows / scales, 0.0)
+        values = np.asarray(form.value(scaled[:, 0], scaled[:, 1:], state), dtype=float)
         if values.shape != usable.shape:
             raise InputError(
                 f"{type(form).__name__}.value must have shape {usable.shape}, not {values.shape}"

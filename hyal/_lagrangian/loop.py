@@ -9,6 +9,7 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.gate import Gate
+from hyal._evaluation.scales import resolution
 from hyal._inner.runs import InnerRule, InnerRun, start_run
 from hyal._kernels.coordinates import survey
 from hyal._lagrangian.forms import merit_of
@@ -121,7 +122,7 @@ class Loop:
 
     def _inner_rule(self, lives_on: bool) -> InnerRule:
         config = self._method.config
-        # A population that lives on gets new multipliers early and often; one that is started again needs time.
+        # A population that lives on gets new multipliers early and often; a new one needs time.
         short = (20 if self._gate.compiled else 10) + min(len(self.x), 30)
         generations = config.max_generations or (short if lives_on else 10 * short)
         return InnerRule(generations, config.inner_patience, config.inner_tol)
@@ -142,14 +143,16 @@ class Loop:
         close = float(ordered[min(max(5, len(values) // 8), len(values) // 2)]) - least
         self.collapsed = close * self.scales[0] <= self._resolution(row[0]) or (
             self.share < 1e-6
-            and bool((self.extent <= 1e-13 * np.abs(points[0]) + 1e-16 * self.region.width).all())
+            and bool(
+                (self.extent <= 1e-13 * np.abs(points[0]) + 1e-16 * np.minimum(self.region.width, 1)).all()
+            )
         )
         return spread[1:] / self.scales[1:]
 
     def _resolution(self, f: float) -> float:
         """A change in f that counts as none: `tol`, which with scaling is relative."""
         config = self._method.config
-        return config.tol * (abs(f) + 1e-4 * self.scales[0]) if config.scaling else config.tol
+        return resolution(f, self._gate.scales[0], config.tol) if config.scaling else config.tol
 
     def _at_rest(self, x: Floats, row: Floats) -> bool:
         config = self._method.config

@@ -8,10 +8,10 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.gate import Gate
+from hyal._evaluation.scales import resolution
 from hyal._local.kkt import Certificate, certify, restore
 from hyal._local.model import Model, Slopes
 from hyal._model.contracts import Local
-from hyal._model.variables import FAR
 
 _MAX_PASSES = 6
 
@@ -45,7 +45,7 @@ def descend(
     """
     slopes = Slopes(gate, x, row)
     width = width[slopes.moving]
-    opened = (gate.variables.upper - gate.variables.lower)[slopes.moving] >= FAR
+    opened = (gate.variables.open_lower | gate.variables.open_upper)[slopes.moving]
 
     def units_at(x: Floats) -> Floats:
         return np.where(opened, np.maximum(width, np.abs(x[slopes.moving])), width)
@@ -58,7 +58,7 @@ def descend(
         nudged[slopes.moving] += 1e-3 * slopes.units * np.cos(1.0 + 2.0 * np.arange(len(width)))
         x = _better(slopes, x, _pass(slopes, solver, gate.variables.project(nudged), reach))
     wanted = interest(x, slopes.row(x))
-    if wanted < 2 and gate.referee.judge(slopes.row(x))[0] == 0:
+    if wanted < 2 and not _loose(slopes, x, width) and gate.referee.judge(slopes.row(x))[0] == 0:
         certificate = certify(slopes, x, 1e-2) if wanted else None
         return Descent(x, slopes.row(x), certificate, False, slopes.derivative_count)
 
@@ -75,16 +75,19 @@ def descend(
         return Descent(x, slopes.row(x), None, False, slopes.derivative_count)
     certificate = certificate or certify(slopes, x, tolerance)
 
-    # Bounds such as +-1e9 say nothing about the scale on which the functions change.
-    own = np.maximum(np.abs(x[slopes.moving]), 1.0)
-    if (width > 1e3 * own).any():
+    if _loose(slopes, x, width):
         for _ in range(_MAX_PASSES):
             slopes.refine(np.minimum(width, 10 * np.maximum(np.abs(x[slopes.moving]), 1.0)), central=True)
             before, x = x, _better(slopes, x, _pass(slopes, solver, x, 1e-1))
             if not _gained(slopes, before, x):
                 break
-            certificate = certify(slopes, x, tolerance)
+        certificate = certify(slopes, x, tolerance)
     return Descent(x, slopes.row(x), certificate, True, slopes.derivative_count)
+
+
+def _loose(slopes: Slopes, x: Floats, width: Floats) -> bool:
+    """Whether the bounds are like +-1e9, and say nothing of the scale on which the functions change at x."""
+    return bool((width > 1e4 * np.maximum(np.abs(x[slopes.moving]), 1.0)).any())
 
 
 def _flawless(slopes: Slopes, x: Floats) -> Certificate | None:
@@ -111,12 +114,16 @@ def _pass(slopes: Slopes, solver: Local, x: Floats, reach: float) -> Floats:
     return restore(slopes, model.point(end))
 
 
+def _negligible(slopes: Slopes, f: float, tol: float) -> float:
+    return resolution(f, slopes.gate.scales[0], tol)
+
+
 def _better(slopes: Slopes, old: Floats, new: Floats) -> Floats:
     """`new`, unless it is clearly worse: near an optimum, f is too flat to show that a point is nearer."""
     (old_excess, old_score), (excess, score) = (slopes.gate.referee.judge(slopes.row(x)) for x in (old, new))
     if excess or old_excess:
         return new if excess < old_excess else old
-    return new if score <= old_score + 1e-12 * abs(old_score) else old
+    return new if score <= old_score + _negligible(slopes, old_score, 1e-12) else old
 
 
 def _gained(slopes: Slopes, old: Floats, new: Floats) -> bool:
@@ -125,4 +132,4 @@ def _gained(slopes: Slopes, old: Floats, new: Floats) -> bool:
     if old_excess:
         return bool(excess < 0.1 * old_excess)
     moved = np.abs((new - old)[slopes.moving] / slopes.units).max()
-    return bool(moved > 1e-6 and old_score - score > 1e-10 * abs(old_score))
+    return bool(moved > 1e-6 and old_score - score > _negligible(slopes, old_score, 1e-10))

@@ -14,7 +14,9 @@ def differences(
 
     Central differences cost twice as much, and leave an error of second order.
     """
-    stencil = Stencil(moving, units, gate.variables.lower, gate.variables.upper)
+    # A large constant in f costs it digits, which longer steps win back.
+    lost = min(max(0.1 * abs(row[0]) / gate.scales[0], 1.0), 1e8) ** (1 / 3 if central else 1 / 2)
+    stencil = Stencil(moving, lost * units, gate.variables.lower, gate.variables.upper)
 
     def measure(variables: np.ndarray, steps: Floats) -> tuple[Floats, Floats]:
         points, taken = stencil.neighbours(x, variables, steps)

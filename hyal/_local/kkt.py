@@ -92,7 +92,7 @@ def least_squares(matrix: Any, wanted: Floats) -> Floats:
     if not rows or not columns:
         return np.zeros(columns)
     if isinstance(matrix, np.ndarray):
-        return np.linalg.lstsq(matrix, wanted, rcond=1e-10)[0]
+        return np.asarray(np.linalg.lstsq(matrix, wanted, rcond=1e-10)[0], float)
     damping = 1e-9
     system = bmat(
         [[damping * identity(rows), matrix], [matrix.T, -damping * identity(columns)]], format="csc"
@@ -122,10 +122,8 @@ def restore(slopes: Slopes, x: Floats) -> Floats:
         if excess <= 1e-5:
             return x
         jacobian = slopes.jacobian(x) if slopes.exact else jacobian
-    if excess > 1:  # perhaps no double does better: x itself is only known to an ulp
-        resolution = 4 * _EPSILON * (abs(jacobian) @ np.abs(x[slopes.moving]))[1:]
-        if (violation(row[1:], gate.equality) <= np.maximum(resolution, gate.tolerances)).all():
-            gate.loosen(resolution)
+    if excess > 1:
+        slopes.excuse(x, jacobian)
     return x
 
 
@@ -152,7 +150,10 @@ def certify(
         away = gate.variables.project(away)
         change = slopes.row(away) - row
         distance = np.abs((away - x)[slopes.moving] / slopes.units).max()
-        passed = size * distance <= tolerance * (change[0] + multipliers @ change[1:])
+        rise = change[0] + multipliers @ change[1:]
+        # The floor of a very narrow valley passes that comparison, so the slope must be slight as well.
+        slight = size <= 1e-2 * abs(row[0]) + tolerance * min(gate.scales[0], 1e8)
+        passed = slight and size * distance <= tolerance * rise + _EPSILON * abs(row[0])
     residuals = KKT(
         float(np.abs(residual / slopes.units).max()),
         float(violation(row[1:], gate.equality).max(initial=0.0)),

@@ -45,6 +45,13 @@ class Slopes:
             self._rows[key] = row if 0 not in np.isfinite(row).tobytes() else np.full_like(row, np.nan)
         return self._rows[key]
 
+    def excuse(self, x: Floats, jacobian: Any) -> None:
+        """Count x as feasible if no double could do better: x itself is only known to an ulp."""
+        resolution = np.finfo(float).eps * (abs(jacobian) @ np.abs(x[self.moving]))
+        if self.derivatives is not None:
+            resolution = np.maximum(resolution, 0.25 * self.derivatives.rounding(x))
+        self._rows[x.tobytes()] = self.gate.excuse(x, self.row(x), 4 * resolution[1:])
+
     def jacobian(self, x: Floats) -> Any:
         """Finite; a `csr_array` if `sparse`."""
         key = x.tobytes()
@@ -68,12 +75,17 @@ class Slopes:
     def beside(self, x: Floats) -> Floats:
         """A point very near x, within the bounds."""
         near, step = x.copy(), 1e-10 * self.units
-        near[self.moving] += np.where(x[self.moving] + step < self.gate.variables.upper[self.moving], step, -step)
+        near[self.moving] += np.where(
+            x[self.moving] + step < self.gate.variables.upper[self.moving], step, -step
+        )
         return near
 
     def _measured(self, x: Floats) -> Floats:
         variables = self.gate.variables
-        given = self.gate.black_box.jacobian(variables.expand(x))
+        given = None
+        if self.gate.black_box.has_jac.any():
+            with np.errstate(**self.gate.user_errors):
+                given = self.gate.black_box.jacobian(variables.expand(x))
         if given is not None and given[1].all():
             return given[0][:, variables.free[self.moving]]
         jacobian = differences(self.gate, x, self.row(x), self.moving, self.units, self.central)
@@ -98,7 +110,7 @@ def row_lengths(jacobian: Any, columns: Floats) -> Floats:
 
 
 def _typical_length(gradient: Floats) -> float:
-    """Its length if every entry were the lower median one, so that a few steep variables do not slow the rest."""
+    """Its length if every entry were the median one, so that a few steep variables do not slow the rest."""
     sizes = np.sort(np.abs(gradient))
     return max(sizes[(len(sizes) - 1) // 2] * math.sqrt(len(sizes)), 1e-4 * sizes[-1]) if len(sizes) else 0.0
 
@@ -115,7 +127,10 @@ class Model:
         gate, moving = slopes.gate, slopes.moving
         lower, upper = gate.variables.lower, gate.variables.upper
         self._frame = Frame(origin, moving, self._units, lower, upper)
-        self.lower, self.upper = (lower - origin)[moving] / self._units, (upper - origin)[moving] / self._units
+        self.lower, self.upper = (
+            (lower - origin)[moving] / self._units,
+            (upper - origin)[moving] / self._units,
+        )
         self.lower[self.lower < -1e15], self.upper[self.upper > 1e15] = -np.inf, np.inf
         self.n_eq, self.n_ineq = gate.n_eq, len(gate.equality) - gate.n_eq
         self.exact = slopes.exact
@@ -129,7 +144,8 @@ class Model:
         self._shift = np.zeros_like(row)
         self._shift[0] = row[0]
         self._key, self._x = b"", origin
-        self._values = self._jacobian = None
+        self._values: Floats | None = None
+        self._jacobian: Any = None
 
     def point(self, z: Floats) -> Floats:
         """The point that z stands for."""
@@ -167,4 +183,6 @@ class Model:
         if hessian is None:
             return None
         np.nan_to_num(hessian.data, copy=False, posinf=0.0, neginf=0.0)
-        return scaled(hessian if slopes.whole else hessian[slopes.moving][:, slopes.moving], self._units, self._units)
+        return scaled(
+            hessian if slopes.whole else hessian[slopes.moving][:, slopes.moving], self._units, self._units
+        )

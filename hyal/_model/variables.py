@@ -1,5 +1,6 @@
 """The free variables of a problem, and the finite region where searches look for them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,10 +11,24 @@ from hyal._arrays import Flags, Floats
 from hyal._kernels.coordinates import Projection
 from hyal._model.problem import Problem
 
-# A bound this large stands for infinity, as it does in IPOPT.
-FAR = 1e19
+# A bound this large stands for infinity. So do 1e19 and 1e20, as in IPOPT, unless both bounds are that large.
+FAR = 1e30
+_CUSTOMARY = (1e19, 1e20)
 # How far an integer's range is widened, so that rounding gives its end values an equal share.
 _INTEGER_MARGIN = 0.499
+
+
+def nearby(x: Floats, reach: Floats) -> Floats:
+    """`reach`, a small share of the region, cut to x's own size: bounds like +-1e9 say nothing of scale."""
+    return np.minimum(reach, 1e-2 * np.maximum(np.abs(x), 1.0))
+
+
+def _is_open(bound: Floats, other: Floats) -> Flags:
+    """Which of these upper bounds stand for none."""
+    customary = (bound == _CUSTOMARY[0]) | (bound == _CUSTOMARY[1])
+    return np.asarray(
+        ((bound >= FAR) & (other < 0.1 * FAR)) | (customary & (other < 1e10)) | (bound == np.inf)
+    )
 
 
 class Variables:
@@ -26,8 +41,17 @@ class Variables:
         self.lower, self.upper = self.all_lower[self.free], self.all_upper[self.free]
         self.integer = problem.integrality[self.free]
         self.has_integers = bool(self.integer.any())
+        self.open_lower, self.open_upper = (
+            _is_open(-self.lower, -self.upper),
+            _is_open(self.upper, self.lower),
+        )
         self.size = len(self.free)
         self.project = Projection(self.lower, self.upper, self.integer)
+
+    @property
+    def combinations(self) -> float:
+        """How many points there are: inf, unless every variable is a bounded integer."""
+        return math.prod((self.upper - self.lower + 1).tolist()) if self.integer.all() else math.inf
 
     def expand(self, points: Floats) -> Floats:
         """Points with the fixed variables put back."""
@@ -39,7 +63,7 @@ class Variables:
 
     def region(self, starts: Floats) -> "Region":
         """The bounds, with each open side closed a few times the starting points' size away from them."""
-        open_lower, open_upper = self.lower <= -FAR, self.upper >= FAR
+        open_lower, open_upper = self.open_lower, self.open_upper
         lower, upper = self.lower, self.upper
         if open_lower.any() or open_upper.any():
             anchors = starts if len(starts) else self.project(np.zeros((1, self.size)))

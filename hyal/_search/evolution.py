@@ -10,59 +10,58 @@ from hyal._arrays import Floats
 from hyal._inner.adaptive import CMAES
 from hyal._lagrangian.loop import Loop
 from hyal._model.contracts import Inner
+from hyal._model.variables import nearby
 from hyal._search.context import Context
 from hyal._search.local_solves import LocalSolves
 from hyal._search.optima import Found
 from hyal._search.scan import scan
+from hyal._search.settling import Watch, close_in
 from hyal._search.stopping import Tally
 
-# Past this many variables, CMA-ES gives up its turn to any other search: its cost grows as n^2 a point.
+# CMA-ES leaves the work to any other search past this many variables, where its cost of n^2 a point
+# tells, and on a compiled plane, which large populations simply cover.
 _CMAES_VARIABLES = 200
 # About the most doubles that a population chosen here holds.
 _POPULATION_NUMBERS = 4_000_000
 # Soft penalties lead every run down the same path from the unconstrained optimum, and stiff ones hide the
 # landscape's shape. So runs take turns, and runs that agree are not merely making the same mistake.
 _CONSTRAINT_SCALES = (1.0, 0.1, 1.0, 0.01)
+# The work of a search whose last run ended worse than another's counts this many times over.
+_HANDICAP = 3
 
 
 class Evolution:
     def __init__(self, context: Context, local: LocalSolves | None) -> None:
         self._context, self._gate, self._local = context, context.gate, local
         inners = context.method.inners
-        if self._gate.variables.size > _CMAES_VARIABLES:
+        if self._gate.variables.size > _CMAES_VARIABLES or context.is_plane:
             inners = tuple(inner for inner in inners if not isinstance(inner, CMAES)) or inners
         self._inners = inners
         self._scale_caps = np.full(1 + len(self._gate.equality), np.inf)
         self.tally = Tally()
         self._turn = 0  # runs started
         self._strands = [self._runs(inner) for inner in inners]
-        self._spent = [0] * len(inners)
+        self._spent = [0.0] * len(inners)
+        self._latest = [-math.inf] * len(inners)  # each search's last outcome
 
     def advance(self) -> None:
         """One outer iteration of the search that has had the least, and any local solve from its iterate."""
-        strand, before = self._spent.index(min(self._spent)), self._gate.proposed
+        strand, before, runs = (
+            self._spent.index(min(self._spent)),
+            self._gate.proposed,
+            len(self.tally.outcomes),
+        )
         next(self._strands[strand])
-        self._spent[strand] += self._gate.proposed - before
+        optima = self._context.optima
+        others = [value for value in self._latest if math.isfinite(value)]
+        beaten = bool(others) and not self._latest[strand] <= min(others) + optima.gap(min(others))
+        self._spent[strand] += (self._gate.proposed - before) * (_HANDICAP if beaten else 1)
+        if len(self.tally.outcomes) > runs:
+            self._latest[strand] = self.tally.outcomes[-1]
 
     def close_in(self, x: Floats) -> None:
-        """Let small populations settle around x, where no KKT test can pass: on a kink, a step, an integer."""
-        context, gate = self._context, self._gate
-        for share in (1e-2, 1e-4, 1e-6):
-            region = context.region.around(x).part(
-                x, np.where(gate.variables.integer, 1.499, share * context.region.width)
-            )
-            scales = gate.scales * np.where(np.arange(len(gate.scales)), 0.1 * share, share)
-            loop = context.new_loop(self._inners[-1], region, self._population(0), x, scales)
-            watch = _Watch(loop)
-            context.iterate(loop)
-            while not (loop.converged or watch.stalled()):
-                context.iterate(loop)
-            inner_side = (
-                (loop.x - region.lower < 1e-3 * region.width) & (region.lower > gate.variables.lower)
-            ) | ((region.upper - loop.x < 1e-3 * region.width) & (region.upper < gate.variables.upper))
-            if inner_side[~gate.variables.integer].any() or context.settle(loop):
-                return
-            x = gate.best[0] if gate.best else x
+        """Let a small population settle around x."""
+        close_in(self._context, self._inners[-1], self._population(0), x)
 
     def _runs(self, inner: Inner) -> Iterator[None]:
         context = self._context
@@ -73,7 +72,7 @@ class Evolution:
             scales = np.minimum(self._gate.scales, self._scale_caps)
             scales[1:] *= _CONSTRAINT_SCALES[restart % len(_CONSTRAINT_SCALES)]
             loop = context.new_loop(inner, region, self._population(restart), x, scales)
-            yield from self._run(loop, soft=restart == 0)
+            yield from self._run(loop, first=restart == 0)
             scan(context)
             yield
 
@@ -82,28 +81,31 @@ class Evolution:
         size, restart = self._gate.variables.size, min(restart, 10)
         if self._gate.compiled is None:
             return 8 * round(min(max(24, min(4 * size, 48)) * 2**restart, 512 + 32 * size) / 8)
-        wanted = 64 * (4 if size <= 2 else 2) ** restart
+        wanted = 256 * 2**restart if self._context.is_plane and restart else 64 * 2**restart
         limit = min(512 * size, 2048, _POPULATION_NUMBERS / (4 * size + 3 * len(self._gate.equality)))
         return 64 * max(1, round(min(wanted, limit) / 64))
 
-    def _run(self, loop: Loop, soft: bool) -> Iterator[None]:
+    def _run(self, loop: Loop, first: bool) -> Iterator[None]:
         """Yields after every outer iteration but the last."""
         context = self._context
-        watch = _Watch(loop)
+        watch, at_best = Watch(loop), 0
         # A local solve costs a black box a few generations, and a compiled problem hundreds.
-        polish_at, polish_below = (4, 1e-3) if self._gate.compiled else (1, 1e-2)
+        polish_at, polish_below = (4, 1e-3) if self._gate.compiled or not first else (1, 1e-2)
         while True:
             context.iterate(loop)
             found = None
-            if self._lured(loop, soft):
+            if self._lured(loop, first):
                 break
-            if (found := self._joined(loop)) is not None:
+            # A run that keeps its lead at the best optimum has confirmed it, whatever its stragglers do.
+            best = context.optima.best
+            at_best = at_best + 1 if best and self._matches(loop, best) else 0
+            if (found := best if at_best > 1 else self._joined(loop)) is not None:
                 found.count += 1
                 break
             ending = loop.converged or watch.stalled()
             due = ending or loop.state.iteration >= polish_at or loop.share < polish_below
             if self._local is not None and due and np.isfinite(loop.row[0]) and not self._explained(loop):
-                polish_at, polish_below = 2 * max(loop.state.iteration, polish_at // 2), 0.01 * loop.share
+                polish_at, polish_below = max(3 * loop.state.iteration, polish_at), 0.01 * loop.share
                 found = self._local.start_at(loop.x, min(max(loop.share, 1e-4), 0.03), loop.region.width)
                 ending = ending or self._joined(loop) is not None
             if ending:
@@ -112,7 +114,7 @@ class Evolution:
             yield
         self.tally.outcomes.append(math.nan if found is None else found.row[0])
 
-    def _lured(self, loop: Loop, soft: bool) -> bool:
+    def _lured(self, loop: Loop, first: bool) -> bool:
         """Learn from an iterate that a low objective has drawn out of the feasible set. True if it is lost.
 
         Later runs scale each broken constraint so that its first penalty would have cancelled that gain.
@@ -127,7 +129,7 @@ class Evolution:
         # It is lost if the objective plunges while the violation stays: no penalty could follow that.
         lost = state.iteration > 1 and gain > 10 * (gate.scales[0] + abs(score))
         lost = lost and bool((broken & (violation > 0.9 * np.abs(state.previous))).any())
-        if lost or (soft and state.iteration == 1):
+        if lost or (first and state.iteration == 1):
             enough = violation * loop.scales[1:] * math.sqrt(gate.scales[0] / gain)
             caps = self._scale_caps[1:]
             np.minimum(
@@ -135,24 +137,32 @@ class Evolution:
             )
         return lost
 
+    def _matches(self, loop: Loop, best: Found) -> bool:
+        """Whether the iterate is at an optimum as good as `best`, and not clearly better."""
+        optima = self._context.optima
+        found = optima.match(self._gate.variables.project(loop.x), loop.row, loop.region.width)
+        gap = optima.gap(best.row[0])
+        return (
+            found is not None
+            and found.row[0] <= best.row[0] + gap
+            and optima.score(loop.row) > best.row[0] - gap
+        )
+
     def _explained(self, loop: Loop) -> bool:
         """Whether a local solve from the iterate would only repeat one that is known."""
-        return (
-            self._known(
-                loop, np.maximum(np.minimum(loop.extent, 3e-3 * loop.region.width), 1e-5 * loop.region.width)
-            )
-            is not None
-        )
+        width = loop.region.width
+        reach = np.maximum(np.minimum(loop.extent, 3e-3 * width), nearby(loop.x, 1e-5 * width))
+        return self._known(loop, reach) is not None
 
     def _joined(self, loop: Loop) -> Found | None:
         """The KKT point that the population has closed in on, which leaves it nothing to find."""
         variables, width = self._gate.variables, loop.region.width
         if loop.share > 3e-4 and not variables.has_integers:
             return None
-        small = np.minimum(3e-4 * width, 1e-2 * np.maximum(np.abs(loop.x), 1.0))  # the bounds may be loose
+        small = nearby(loop.x, 3e-4 * width)
         if not (loop.extent <= np.where(variables.integer, 1.0, small)).all():
             return None
-        return self._known(loop, np.maximum(5 * loop.extent, 1e-4 * width))
+        return self._known(loop, np.maximum(5 * loop.extent, small / 3))
 
     def _known(self, loop: Loop, reach: Floats) -> Found | None:
         optima, variables = self._context.optima, self._gate.variables
@@ -161,27 +171,3 @@ class Evolution:
             if found.residuals is not None and score >= found.row[0] - optima.gap(found.row[0]):
                 return found
         return None
-
-
-class _Watch:
-    """Tells when a run has long stopped gaining in objective, violation and extent alike."""
-
-    def __init__(self, loop: Loop) -> None:
-        self._loop = loop
-        self._patience = 12 + min(len(loop.x), 30)
-        self._least_violation = self._least_share = self._least_value = math.inf
-        self._idle = 0
-
-    def stalled(self) -> bool:
-        loop = self._loop
-        violation = loop.state.violation
-        excess = float(violation.sum())
-        value = loop.row[0] / loop.scales[0] + 2 * float(np.abs(loop.state.multipliers) @ violation)
-        self._idle += 1
-        if excess < 0.5 * self._least_violation:
-            self._least_violation, self._idle = excess, 0
-        if loop.share < 0.5 * self._least_share:
-            self._least_share, self._idle = loop.share, 0
-        if value < self._least_value - 1e-3 * abs(value):
-            self._least_value, self._idle = value, 0
-        return self._idle >= self._patience or loop.populations > 4

@@ -15,8 +15,7 @@ def lessen_violation(context: Context) -> None:
     gate, region = context.gate, context.region
 
     def merit(rows: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            excess = (violation(rows[:, 1:], gate.equality) / gate.tolerances).max(axis=1)
+        excess = (violation(rows[:, 1:], gate.equality) / gate.tolerances).max(axis=1)
         return np.where(np.isfinite(rows).all(axis=1), excess, np.inf)
 
     size = gate.variables.size

@@ -36,7 +36,7 @@ class LocalSolves:
         if gate.variables.has_integers and end.refined:
             end = self._step_integers(end, width)
         found = self._keep(end, width)
-        context.record.add(end.x, end.row, end.certificate and end.certificate.multipliers, None)
+        context.record.add(end.x, end.row, end.certificate.multipliers if end.certificate else None, None)
         return found
 
     def restart(self, x: Floats | None = None) -> None:
@@ -46,7 +46,8 @@ class LocalSolves:
         self.starts += 1
         reach, best = _REACHES[turn % len(_REACHES)], self._gate.best
         hops = (turn > 3 and turn % 3 == 2) or (optima > _MANY_OPTIMA and turn % 6 > 1)
-        if x is None and hops and best is not None and optima != 1:
+        hops = hops and x is None and optima != 1
+        if hops and best is not None:
             x = self._hop(best[0], region.width)
             reach = 10 ** context.rng.uniform(-2, -1)
         elif x is None:
@@ -56,6 +57,8 @@ class LocalSolves:
         found = self.start_at(x, reach, region.width, even=turn % 3 == 1)
         if len(context.record) > solved:  # an unusable start says nothing about the optima
             self.tally.outcomes.append(math.nan if found is None else found.row[0])
+            if not hops:
+                self.tally.independent.append(self.tally.outcomes[-1])
 
     def _choose(self, points: Floats) -> Floats:
         """The point with the lowest scaled objective plus violations."""

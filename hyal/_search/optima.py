@@ -6,11 +6,11 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.gate import Gate
+from hyal._evaluation.scales import resolution
 from hyal._model.result import KKT
+from hyal._model.variables import nearby
 
 MAX_KEPT = 500
-# Two points are one optimum within this share of the region, if their values agree too.
-_SAME_PLACE = 1e-3
 
 
 @dataclass(eq=False)
@@ -24,8 +24,8 @@ class Found:
 
 
 class Optima:
-    def __init__(self, gate: Gate) -> None:
-        self._gate = gate
+    def __init__(self, gate: Gate, tol: float) -> None:
+        self._gate, self._tol = gate, tol
         self.found: list[Found] = []
         self.best: Found | None = None  # among the final ones
         self._points = np.empty((0, gate.variables.size))
@@ -37,11 +37,11 @@ class Optima:
 
     def margin(self, score: float) -> float:
         """Scores closer than this are the same value."""
-        return 1e-8 * abs(score) + 1e-11 * self._gate.scales[0]
+        return resolution(score, self._gate.scales[0], max(self._tol, 1e-8))
 
     def gap(self, score: float) -> float:
         """Optima whose values are further apart than this differ by more than a search's inaccuracy."""
-        return 100 * self.margin(score)
+        return resolution(score, self._gate.scales[0], max(self._tol, 1e-6)) + 1e-13 * abs(score)
 
     def near(self, x: Floats, reach: Floats) -> list[Found]:
         """Those within `reach` of x in every variable."""
@@ -49,9 +49,8 @@ class Optima:
 
     def match(self, x: Floats, row: Floats, width: Floats) -> Found | None:
         """The optimum that this point is, to the accuracy of a quick local solve."""
-        reach = np.where(self._gate.variables.integer, 0.0, _SAME_PLACE * width)
-        for found in self.near(x, reach):
-            if abs(row[0] - found.row[0]) <= 1e-6 * (abs(row[0]) + self._gate.scales[0]):
+        for found in self.near(x, np.where(self._gate.variables.integer, 0.0, nearby(x, 1e-3 * width))):
+            if abs(row[0] - found.row[0]) <= 100 * self.gap(row[0]):
                 return found
         return None
 
@@ -70,8 +69,12 @@ class Optima:
         """Whether a point is no better than the best optimum, but for the inaccuracy of that."""
         if self.best is None:
             return False
-        close = (np.abs(x - self.best.x) <= 1e-5 * width).all()
-        return self.score(self.best.row) - self.score(row) <= (self.gap if close else self.margin)(row[0])
+        allowed = self.gap if self.touches(x, width) else self.margin
+        return self.score(self.best.row) - self.score(row) <= allowed(row[0])
+
+    def touches(self, x: Floats, width: Floats) -> bool:
+        """Whether x is at the best optimum, to the accuracy of a converged search."""
+        return self.best is not None and bool((np.abs(x - self.best.x) <= nearby(x, 1e-5 * width)).all())
 
     def add(self, new: Found, width: Floats) -> Found:
         """Keep a converged point, or count it towards the optimum that it is."""

@@ -5,12 +5,9 @@ Nothing here reads the clock or a cap, so a seed always gives the same points.
 
 import math
 
-import numpy as np
-
 from hyal._arrays import Floats
 from hyal._evaluation.gate import Stop
 from hyal._model.result import Status
-from hyal._model.variables import FAR
 from hyal._search.context import Context
 from hyal._search.evolution import Evolution
 from hyal._search.least_violation import lessen_violation
@@ -24,7 +21,7 @@ class Portfolio:
         self._context, self._gate = context, context.gate
         self._local = LocalSolves(context) if context.has_local else None
         self._evolution = Evolution(context, self._local)
-        self._rule = StoppingRule(context, self._local and self._local.tally, self._evolution.tally)
+        self._rule = StoppingRule(context, self._local.tally if self._local else None, self._evolution.tally)
         self._standing = (math.inf, math.inf)  # of the best point at the last gain
         self._local_share = 1.0  # local solves' work for each unit of evolution's
         self._local_lead = 0.0  # how far they are ahead of that share
@@ -41,7 +38,7 @@ class Portfolio:
             while self._local.tally.work < head_start and self._rule.pending()[0]:
                 self._solve_locally()
         gate.calibrate(gate.evaluate(context.region.sample(context.rng, 128 if gate.compiled else 16)))
-        self._local_share, self._local_lead = 1.0, max(self._work() - head_start, 0.0) * bool(self._local)
+        self._local_share, self._local_lead = 1.0, max(self._work() - head_start, 0.0)
         self._search()
         if gate.referee.standing[0] > 0:
             lessen_violation(context)
@@ -51,7 +48,7 @@ class Portfolio:
             before = gate.nfev
             self._renew_patience()
             self._search(trust_agreement=False)
-            if gate.nfev == before:  # every point of a small integer problem is known
+            if gate.nfev == before or gate.nfev > 100 * gate.variables.combinations:  # no new point is left
                 break
 
     def _search(self, trust_agreement: bool = True) -> None:
@@ -76,7 +73,7 @@ class Portfolio:
         self._local.tally.work += (work := self._work() - before)
         self._local_lead += work / self._local_share
         # The budget follows the gains: local solves that find nothing better get less and less of it.
-        self._local_share = min(max(self._local_share * (2.0 if self._note_gain() else 0.9), 0.1), 1.0)
+        self._local_share = min(max(self._local_share * (2.0 if self._note_gain() else 0.85), 0.1), 1.0)
 
     def _evolve(self) -> None:
         before, proposed = self._work(), self._gate.proposed
@@ -91,7 +88,7 @@ class Portfolio:
         if (best := gate.best) is None:
             return False
         (excess, score), (old_excess, old_score) = gate.referee.standing, self._standing
-        if excess == 0 and self._ran_away(*best):
+        if excess == 0 and self._context.ran_away(*best):
             raise Stop(Status.UNBOUNDED)
         if excess or old_excess:
             gained = excess < 0.9 * old_excess
@@ -101,14 +98,6 @@ class Portfolio:
             self._standing = excess, score
             self._renew_patience()
         return gained
-
-    def _ran_away(self, x: Floats, row: Floats) -> bool:
-        """Whether the best point lies at infinity, with an objective that has not levelled off."""
-        region = self._context.region
-        if not region.is_open:
-            return False
-        far = np.where(x < 0, region.open_lower, region.open_upper) & (np.abs(x) > 0.01 * FAR)
-        return bool(far.any()) and row[0] < self._standing[1] - self._gate.scales[0]
 
     def _renew_patience(self) -> None:
         self._evolution.tally.gain()

@@ -40,10 +40,10 @@ class Record:
         self._rows.append((x, row, multipliers, penalties, gate.nfev, perf_counter() - self._began))
         if self._callback is None:
             return
+        best = Result(self.describe(*(gate.best or (x, row))), nfev=gate.nfev, nit=len(self))
         try:
-            stop = self._callback(
-                Result(self.describe(*(gate.best or (x, row))), nfev=gate.nfev, nit=len(self))
-            )
+            with np.errstate(**gate.user_errors):
+                stop = self._callback(best)
         except StopIteration:
             stop = True
         if stop:
@@ -52,13 +52,13 @@ class Record:
     def describe(self, x: Floats, row: Floats) -> dict[str, Any]:
         """A point in the user's terms."""
         gate = self._gate
-        n_eq = gate.n_eq if gate.ready else 0
+        n_eq, usable = gate.n_eq if gate.ready else 0, np.isfinite(row).all()
         return {
             "x": gate.variables.expand(gate.variables.project(x)),
             "fun": self._sign * float(row[0]),
             "eq": row[1 : 1 + n_eq].copy(),
             "ineq": row[1 + n_eq :].copy(),
-            "maxcv": float(violation(row[1:], gate.equality).max(initial=0.0)) if gate.ready else np.nan,
+            "maxcv": float(violation(row[1:], gate.equality).max(initial=0.0)) if usable else np.nan,
         }
 
     def history(self) -> History:

@@ -36,12 +36,13 @@ def run_search(problem: Problem, context: Context, not_compiled: str) -> Result:
             stopped = stopped or _search(context)
             chosen = choose(context, stopped)
             gate = context.gate
-            if gate.compiled is None or chosen is None:
-                return described(conclude(context, stopped, chosen))
+            if chosen is None:
+                return described(conclude(context, stopped, None))
             # The answer is the real functions' to give. If they differ from the program here, start over.
-            x, _, found = chosen
-            row = gate.real_row(x)
-            if (fault := gate.compiled.fault(x[None], row[None])) is None:
+            x, row, found = chosen
+            if gate.compiled is not None or gate.tolerances_at(x) is not gate.tolerances:
+                row = gate.real_row(x)
+            if gate.compiled is None or (fault := gate.compiled.fault(x[None], row[None])) is None:
                 return described(conclude(context, stopped, (x, row, found)))
             opening.give_up(f"at the point found, {fault}")
             gate.use(None)

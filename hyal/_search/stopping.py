@@ -12,6 +12,7 @@ class Tally:
     """What one kind of search has done: in all, and up to the last gain by either kind."""
 
     outcomes: list[float] = field(default_factory=list)  # of each search: its optimum's f, or NaN
+    independent: list[float] = field(default_factory=list)  # of those that did not start near the best
     work: float = 0.0
     work_at_gain: float = 0.0
     searches_at_gain: int = 0
@@ -39,20 +40,23 @@ class StoppingRule:
         """Whether local solves, and whether evolutionary runs, should go on."""
         variety = self._variety()
         patience = self._patience(variety)
-        agreeing = self._runs_agreeing() if trust_agreement else 0
-        agreed = agreeing >= 4 and self._evolution.idle_searches >= 2
+        agreeing = self._agreeing(self._evolution.outcomes) if trust_agreement else 0
+        seconded = self._agreeing(self._local.independent) if self._local and self._size > 2 else 0
+        agreed = (
+            agreeing + min(seconded, 2) >= 4 - self._context.is_plane and self._evolution.idle_searches >= 2
+        )
         evolution = not agreed and self._evolution.idle_work < patience
         confirmed = agreed or (evolution and agreeing > 0)
         local = self._local is not None and not self._local_enough(self._local, variety, patience, confirmed)
         return local, evolution
 
     def _variety(self) -> float:
-        """The number of different optimal values met. A search that did not converge counts as half of one."""
+        """The number of different optimal values met. A local solve that failed counts as half of one."""
+        if self._local is None or self._context.is_plane:
+            return math.inf  # too few local solves to tell, so take the landscape for rugged
         optima = self._context.optima
         values = sorted(found.row[0] for found in optima.found)
         steps = sum(high - low > optima.gap(low) for low, high in pairwise(values))
-        if self._local is None:  # no quick look at the landscape, so take it for rugged
-            return math.inf
         return 1 + steps + 0.5 * sum(map(math.isnan, self._local.outcomes))
 
     def _patience(self, variety: float) -> float:
@@ -66,21 +70,21 @@ class StoppingRule:
             return most if self._compiled else 2 * most
         return min(least * variety**2, most)
 
-    def _runs_agreeing(self) -> int:
-        """How many evolutionary runs have ended at the best value."""
+    def _agreeing(self, outcomes: list[float]) -> int:
+        """How many of these searches have ended at the best value."""
         optima = self._context.optima
         if optima.best is None:
             return 0
         best = optima.best.row[0]
-        return sum(abs(value - best) <= optima.gap(best) for value in self._evolution.outcomes)
+        return sum(abs(value - best) <= optima.gap(best) for value in outcomes)
 
     def _local_enough(self, local: Tally, variety: float, patience: float, confirmed: bool) -> bool:
         solves = len(local.outcomes)
-        if self._compiled and self._size <= 2:  # populations cover a plane far sooner
-            return solves >= (min(1 + variety, 3) if self._context.optima.best else 20)
-        if solves < (20 if self._compiled and self._size < 50 else 5):
+        if self._context.is_plane:
+            return solves >= (2 if self._context.optima.best else 20)
+        if solves < (12 if self._compiled and self._size < 50 else 5):
             return local.idle_work >= 20 * patience
-        if local.idle_work >= patience or (variety == 1 and solves >= (5 if self._size >= 50 else 20)):
+        if local.idle_work >= patience or (variety == 1 and solves >= (5 if self._size >= 50 else 12)):
             return True
         if confirmed and self._compiled:
             return solves >= 10 + 2 * self._size

@@ -41,11 +41,13 @@ def choose(context: Context, stopped: Status | None) -> tuple[Floats, Floats, Fo
             return gate.variables.project(loop.x), loop.row, None
     if found is None or stopped is Status.TARGET_REACHED:
         return *best, None
-    lead = optima.score(found.row) - optima.score(best[1])
+    if not optima.explains(*best, context.region.width):
+        return *best, None
     # Rounding lets some neighbour of an optimum beat it by a hair; the optimum is the more accurate x.
-    if lead <= 1e-13 * abs(found.row[0]):
-        return found.x, found.row, found
-    return *best, found if optima.explains(*best, context.region.width) else None
+    lead = optima.score(found.row) - optima.score(best[1])
+    if lead > 1e-13 * abs(found.row[0]) and optima.touches(best[0], context.region.width):
+        return *best, found
+    return found.x, found.row, found
 
 
 def conclude(
@@ -60,9 +62,11 @@ def conclude(
     x, row, found = chosen
     result = Result(record.describe(x, row))
     usable = bool(np.isfinite(row).all())
-    result.violations = _violations(context, row) if usable else {}
+    result.violations = _violations(context, x, row) if usable else {}
     feasible = usable and not result.violations
-    if stopped is None or stopped is Status.TARGET_REACHED:
+    if stopped is None and feasible and context.ran_away(x, row):
+        stopped = Status.UNBOUNDED
+    elif stopped is None or stopped is Status.TARGET_REACHED:
         ending = stopped or (Status.CONVERGED if found else Status.STALLED)
         stopped = ending if feasible else Status.INFEASIBLE if usable else Status.NO_USABLE_POINT
     converged = found is not None and stopped in (Status.CONVERGED, *_CAPS)
@@ -79,10 +83,10 @@ def conclude(
     return result
 
 
-def _violations(context: Context, row: Floats) -> dict[str, float]:
+def _violations(context: Context, x: Floats, row: Floats) -> dict[str, float]:
     gate = context.gate
     amounts = violation(row[1:], gate.equality)
-    failing = sorted(np.flatnonzero(amounts > gate.tolerances), key=lambda i: -amounts[i])
+    failing = sorted(np.flatnonzero(amounts > gate.tolerances_at(x)), key=lambda i: -amounts[i])
     return {(f"eq[{i}]" if i < gate.n_eq else f"ineq[{i - gate.n_eq}]"): float(amounts[i]) for i in failing}
 
 

@@ -77,6 +77,12 @@ def test_loose_bounds_never_make_a_slope_a_success(solve, bound, local):
     assert not result.success or result.fun < 1e-4
 
 
+def test_loose_bounds_do_not_waste_a_good_start(solve):
+    with_tail = lambda x: -1 / (1 + bowl(x))
+    result = solve(with_tail, [(-1e15, 1e15)] * 2, eq=lambda x: x[0] - x[1] - 1, x0=[0, 0])
+    assert result.x == pytest.approx([2, 1], abs=1e-4)
+
+
 def test_a_success_among_many_small_valleys_is_at_the_bottom_of_one(solve):
     result = solve(rastrigin, [(-1e9, 1e9)] * 2, {"seed": 0})
     around = result.x + 1e-3 * np.vstack([np.eye(2), -np.eye(2)])

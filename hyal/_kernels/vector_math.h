@@ -1,4 +1,4 @@
-/* Elementary functions on a vec, within a few ulp.
+/* Elementary functions on a vec, within a few ulp; pow without FMA within about 60.
  *
  * Each reduces its argument and sums a polynomial (a Chebyshev fit over the reduced range). A vec with
  * a lane outside the range where that is accurate goes to the C library, so NaN, inf and huge

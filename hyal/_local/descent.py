@@ -14,6 +14,7 @@ from hyal._local.model import Model, Slopes
 from hyal._model.contracts import Local
 
 _MAX_PASSES = 6
+_MAX_ZOOMS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +51,7 @@ def descend(
     def units_at(x: Floats) -> Floats:
         return np.where(opened, np.maximum(width, np.abs(x[slopes.moving])), width)
 
-    units = units_at(x)
+    units = np.minimum(units_at(x), _own_units(slopes, x)) if _loose(slopes, x, width) else units_at(x)
     slopes.refine(np.minimum(units, np.maximum(units.min(), 1e-3 * units)) if even else units, central=False)
     start, x = x, _pass(slopes, solver, x, reach)
     if x is start and gate.referee.judge(row)[0] == 0:  # a stationary start may be a maximum or a saddle
@@ -59,7 +60,7 @@ def descend(
         x = _better(slopes, x, _pass(slopes, solver, gate.variables.project(nudged), reach))
     wanted = interest(x, slopes.row(x))
     if wanted < 2 and not _loose(slopes, x, width) and gate.referee.judge(slopes.row(x))[0] == 0:
-        certificate = certify(slopes, x, 1e-2) if wanted else None
+        certificate = certify(slopes, x, 1e-2, probes=1) if wanted else None
         return Descent(x, slopes.row(x), certificate, False, slopes.derivative_count)
 
     tolerance = 1e-5 if slopes.exact else 1e-4
@@ -75,26 +76,36 @@ def descend(
         return Descent(x, slopes.row(x), None, False, slopes.derivative_count)
     certificate = certificate or certify(slopes, x, tolerance)
 
-    if _loose(slopes, x, width):
+    loose, finer = _loose(slopes, x, width), certificate.finer
+    for _ in range(_MAX_ZOOMS):
+        if not loose and finer == 1:
+            break
+        limit = finer * slopes.units
         for _ in range(_MAX_PASSES):
-            slopes.refine(np.minimum(width, 10 * np.maximum(np.abs(x[slopes.moving]), 1.0)), central=True)
+            slopes.refine(np.minimum(limit, _own_units(slopes, x)), central=True)
             before, x = x, _better(slopes, x, _pass(slopes, solver, x, 1e-1))
             if not _gained(slopes, before, x):
                 break
         certificate = certify(slopes, x, tolerance)
+        loose, finer = False, certificate.finer
     return Descent(x, slopes.row(x), certificate, True, slopes.derivative_count)
+
+
+def _own_units(slopes: Slopes, x: Floats) -> Floats:
+    """Units from x alone."""
+    return 10 * np.maximum(np.abs(x[slopes.moving]), 1.0)
 
 
 def _loose(slopes: Slopes, x: Floats, width: Floats) -> bool:
     """Whether the bounds are like +-1e9, and say nothing of the scale on which the functions change at x."""
-    return bool((width > 1e4 * np.maximum(np.abs(x[slopes.moving]), 1.0)).any())
+    return bool((width > 1e3 * _own_units(slopes, x)).any())
 
 
 def _flawless(slopes: Slopes, x: Floats) -> Certificate | None:
     """The certificate of a point that another pass could not improve, such as a vertex."""
     if slopes.gate.referee.judge(slopes.row(x))[0] > 0:
         return None
-    certificate = certify(slopes, x, 1e-9, probe=False)
+    certificate = certify(slopes, x, 1e-9, probes=0)
     tight = certificate.residuals.complementarity <= 1e-10 * abs(slopes.row(x)[0])
     return certificate if certificate.passed and tight else None
 

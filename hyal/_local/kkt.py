@@ -9,12 +9,15 @@ from scipy.sparse import bmat, identity
 from scipy.sparse.linalg import splu
 
 from hyal._arrays import Flags, Floats
+from hyal._evaluation.scales import resolution
 from hyal._local.model import Slopes, row_lengths, scaled
 from hyal._model.contracts import violation
 from hyal._model.result import KKT
 
 # A bound or an inequality within this many units of the point counts as active.
 _ACTIVE = 1e-7
+# Steps against the residual, in units. The short ones go both ways, since its sign may then be wrong.
+_PROBES = np.array([1e-2, 1e-6, -1e-6, 1e-8, -1e-8, 1e-11, -1e-11])
 _EPSILON = float(np.finfo(float).eps)
 
 
@@ -23,6 +26,7 @@ class Certificate:
     multipliers: Floats  # in the user's units
     residuals: KKT
     passed: bool
+    finer: float = 1.0  # below 1 if f still falls on a scale this much smaller than the units
 
 
 class Tangent:
@@ -128,13 +132,12 @@ def restore(slopes: Slopes, x: Floats) -> Floats:
 
 
 def certify(
-    slopes: Slopes, x: Floats, tolerance: float, probe: bool = True, multipliers: Floats | None = None
+    slopes: Slopes, x: Floats, tolerance: float, probes: int = len(_PROBES), multipliers: Floats | None = None
 ) -> Certificate:
     """Test whether x is stationary, with these multipliers or else the best ones.
 
-    The residual is compared with the objective's slope. Where that vanishes too, and if `probe` allows one
-    more evaluation, it is compared with the Lagrangian's slope a hundredth of a unit away. At a kink neither
-    is much larger than the residual, so the test fails there whatever the problem's scale.
+    The residual is compared with the objective's slope. Where that vanishes too, it takes up to `probes`
+    more evaluations to tell.
     """
     gate, row, jacobian = slopes.gate, slopes.row(x), slopes.jacobian(x)
     tangent = Tangent(slopes, x, row, jacobian)
@@ -144,19 +147,34 @@ def certify(
     residual = tangent.unheld(np.concatenate([[1.0], multipliers]) @ jacobian * slopes.units)
     size = np.abs(residual).max()
     passed = size <= tolerance * np.abs(tangent.gradient[tangent.inside]).max(initial=0.0)
-    if not passed and probe:
-        away = x.copy()
-        away[slopes.moving] -= 0.01 * slopes.units * residual / size
-        away = gate.variables.project(away)
-        change = slopes.row(away) - row
-        distance = np.abs((away - x)[slopes.moving] / slopes.units).max()
-        rise = change[0] + multipliers @ change[1:]
-        # The floor of a very narrow valley passes that comparison, so the slope must be slight as well.
-        slight = size <= 1e-2 * abs(row[0]) + tolerance * min(gate.scales[0], 1e8)
-        passed = slight and size * distance <= tolerance * rise + _EPSILON * abs(row[0])
+    finer = 1.0
+    if not passed and probes:
+        passed, finer = _probe(slopes, x, multipliers, residual, tolerance, _PROBES[:probes])
     residuals = KKT(
         float(np.abs(residual / slopes.units).max()),
         float(violation(row[1:], gate.equality).max(initial=0.0)),
         float(np.abs(multipliers * row[1:])[gate.n_eq :].max(initial=0.0)),
     )
-    return Certificate(multipliers, residuals, bool(passed))
+    return Certificate(multipliers, residuals, bool(passed), finer)
+
+
+def _probe(
+    slopes: Slopes, x: Floats, multipliers: Floats, residual: Floats, tolerance: float, steps: Floats
+) -> tuple[bool, float]:
+    """Whether the residual is slight, by the Lagrangian along it; and `Certificate.finer`.
+
+    It must be far below the slope a hundredth of a unit away, which fails at a kink whatever the problem's
+    scale. And no much shorter step may go downhill, as one does where the units are far too large.
+    """
+    gate, row, size = slopes.gate, slopes.row(x), np.abs(residual).max()
+    points = np.tile(x, (len(steps), 1))
+    points[:, slopes.moving] -= steps[:, None] * slopes.units * residual / size
+    points = gate.variables.project(points)
+    rises = (gate.evaluate(points) - row) @ np.concatenate([[1.0], multipliers])
+    deepest = np.nan_to_num(rises).argmin()
+    if rises[deepest] < -resolution(row[0], gate.scales[0], 1e-6):
+        return False, 100 * abs(steps[deepest])
+    distance = np.abs((points[0] - x)[slopes.moving] / slopes.units).max()
+    # The floor of a very narrow valley passes the first comparison, so the slope must be small in itself.
+    small = size <= 1e-2 * abs(row[0]) + tolerance * min(gate.scales[0], 1e8)
+    return small and size * distance <= tolerance * rises[0] + _EPSILON * abs(row[0]), 1.0

@@ -162,7 +162,13 @@ class Evolution:
         small = nearby(loop.x, 3e-4 * width)
         if not (loop.extent <= np.where(variables.integer, 1.0, small)).all():
             return None
-        return self._known(loop, np.maximum(5 * loop.extent, small / 3))
+        found = self._known(loop, np.maximum(5 * loop.extent, small / 3))
+        # Ripples finer than the population show in its values.
+        return (
+            found
+            if found and abs(loop.row[0] - found.row[0]) <= 1e3 * self._context.optima.gap(found.row[0])
+            else None
+        )
 
     def _known(self, loop: Loop, reach: Floats) -> Found | None:
         optima, variables = self._context.optima, self._gate.variables

@@ -66,6 +66,8 @@ class StoppingRule:
             least, most = 20_000, 100_000 * max(size, 5)
         else:
             least, most = 400 + 100 * size, 4000 + 1500 * size
+        if self._context.gate.referee.standing[0] == math.inf:  # nothing has been usable
+            return least
         if self._context.optima.best is None:
             return most if self._compiled else 2 * most
         return min(least * variety**2, most)

@@ -129,12 +129,10 @@ def _duals(context: Context, x: Floats, row: Floats, found: Found | None, maxcv:
         slopes = Slopes(gate, x, row)
         slopes.refine(context.region.width[slopes.moving], central=False)
         # The published method reports its own multipliers; so does a population that settled on a kink.
-        fitted = certify(slopes, x, 1e-4, probe=False)
+        fitted = certify(slopes, x, 1e-4, probes=0)
         if np.isnan(multipliers).any() or (context.method.config.restarts and fitted.passed):
             multipliers, stationarity = fitted.multipliers, fitted.residuals.stationarity
         else:
-            stationarity = certify(
-                slopes, x, 0.0, probe=False, multipliers=multipliers
-            ).residuals.stationarity
+            stationarity = certify(slopes, x, 0.0, probes=0, multipliers=multipliers).residuals.stationarity
     slack = np.abs(multipliers * row[1:])[gate.n_eq if gate.ready else 0 :]
     return multipliers, KKT(stationarity, maxcv, float(slack.max(initial=0.0)))

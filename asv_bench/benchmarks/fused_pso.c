@@ -70,7 +70,8 @@ static void model(row *x, row f, row *c) {
 enum { VARIABLES = 61, EQUALITIES = 42, CONSTRAINTS = 42 };
 static double lower(int j) { return -10; }
 static double upper(int j) { return 10; }
-static void model(row *x, row f, row *c) {
+/* Inlined by GCC 12, this makes the whole loop 30% slower. */
+__attribute__((noinline)) static void model(row *x, row f, row *c) {
   static row zero, one, two;
   EACH f[b] = 0, one[b] = 1, two[b] = 2;
   for (int k = 0; k < 21; k++) {

@@ -55,7 +55,7 @@ def solve(
         problem: a `Problem`, a registered name, or "module:name".
         config: a name, a TOML file or a `Config`.
         inner, lagrangian, penalty, multiplier, local: parts to use in place of the configuration's. Each is
-            a name, "module:Name", or an object. `inner` may be a list, whose searches take turns.
+            a name, "module:Name", or an object. `inner` may be a list, whose searches run side by side.
         x0: one starting point, or several as rows, in place of the problem's.
         seed: the same seed gives the same points. Without one, `result.seed` repeats the run.
         max_evals, max_time: hard caps, in points and in seconds. They never change the order of the points.

@@ -23,7 +23,7 @@ class Method:
     """A configuration with its parts made."""
 
     config: Config
-    inners: tuple[Inner, ...]  # restarts take turns
+    inners: tuple[Inner, ...]  # they share the evolutionary work
     lagrangian: Lagrangian
     penalty: Penalty
     multiplier: Multiplier
@@ -55,10 +55,8 @@ class Loop:
         self.extent = np.full(len(x), np.inf)  # of the population's better half, in each variable
         self.share = math.inf  # the largest extent, as a share of the region
         self.collapsed = False  # the population has nothing left to tell apart
-        zeros = np.zeros(count)
-        self.state = LoopState(
-            0, gate.equality, zeros, np.full(count, float(method.penalty.initial)), *[zeros] * 3
-        )
+        zeros, penalties = np.zeros(count), np.full(count, float(method.penalty.initial))
+        self.state = LoopState(0, gate.equality, zeros, penalties, zeros, zeros, zeros)
 
     @property
     def converged(self) -> bool:
@@ -103,11 +101,8 @@ class Loop:
             self.region, self._run, self._calm = region, None, 0
         elif self._run.lives_on and self._stranded():
             # Multipliers learned this far from a constraint would only push the next population past it.
-            far = self.state.violation > 1e-3
-            self._run, self.state = (
-                None,
-                replace(self.state, multipliers=np.where(far, 0.0, self.state.multipliers)),
-            )
+            kept = np.where(self.state.violation > 1e-3, 0.0, self.state.multipliers)
+            self._run, self.state = None, replace(self.state, multipliers=kept)
 
     def _stranded(self) -> bool:
         """Whether the population has shrunk too far to reach a constraint that it still breaks."""
@@ -115,9 +110,8 @@ class Loop:
             return False
         state = self.state
         broken = (violation := state.violation) * self.scales[1:] > self._gate.tolerances
-        stuck = (violation > (3 if self._unmoved > 2 else 300) * state.spread) & (
-            violation > 0.7 * np.abs(state.previous)
-        )
+        widths = 3 if self._unmoved > 2 else 300
+        stuck = (violation > widths * state.spread) & (violation > 0.7 * np.abs(state.previous))
         return bool((broken & (stuck | self.collapsed)).any())
 
     def _inner_rule(self, lives_on: bool) -> InnerRule:
@@ -141,12 +135,10 @@ class Loop:
         self.extent, spread = survey(points, rows, values, middle)
         self.share = float((self.extent / self.region.width).max())
         close = float(ordered[min(max(5, len(values) // 8), len(values) // 2)]) - least
-        self.collapsed = close * self.scales[0] <= self._resolution(row[0]) or (
-            self.share < 1e-6
-            and bool(
-                (self.extent <= 1e-13 * np.abs(points[0]) + 1e-16 * np.minimum(self.region.width, 1)).all()
-            )
-        )
+        self.collapsed = close * self.scales[0] <= self._resolution(row[0])
+        if not self.collapsed and self.share < 1e-6:  # noise keeps the values apart, but not the points
+            rounding = 1e-13 * np.abs(points[0]) + 1e-16 * np.minimum(self.region.width, 1)
+            self.collapsed = bool((self.extent <= rounding).all())
         return spread[1:] / self.scales[1:]
 
     def _resolution(self, f: float) -> float:
@@ -157,9 +149,8 @@ class Loop:
     def _at_rest(self, x: Floats, row: Floats) -> bool:
         config = self._method.config
         if config.converge_on == "x":
-            still = (
-                np.linalg.norm((x - self.x) / (self.region.width if config.scaling else 1.0)) <= config.tol
-            )
+            units = self.region.width if config.scaling else 1.0
+            still = np.linalg.norm((x - self.x) / units) <= config.tol
         else:
             still = abs(row[0] - self.row[0]) <= self._resolution(row[0])
         if not (still and self.collapsed):
@@ -174,9 +165,7 @@ class Loop:
         )
         multipliers = _checked(method.multiplier, seen, -math.inf)
         penalties = _checked(method.penalty, seen, 0.0)
-        self.state = LoopState(
-            old.iteration + 1, old.equality, multipliers, penalties, constraints, previous, spread
-        )
+        self.state = replace(seen, iteration=old.iteration + 1, multipliers=multipliers, penalties=penalties)
 
 
 def _checked(strategy: Any, state: LoopState, floor: float) -> Floats:

@@ -1,5 +1,6 @@
 """One local solve: a quick pass, and further passes where the point reached is worth them."""
 
+import enum
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -15,6 +16,14 @@ from hyal._model.contracts import Local
 
 _MAX_PASSES = 6
 _MAX_ZOOMS = 2
+
+
+class Interest(enum.Enum):
+    """What the end of a first pass is worth."""
+
+    KNOWN = enum.auto()  # nothing more
+    NEW = enum.auto()  # a quick test
+    PROMISING = enum.auto()  # refinement: it may be the best
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +45,10 @@ def descend(
     width: Floats,
     reach: float,
     even: bool,
-    interest: Callable[[Floats, Floats], int],
+    interest: Callable[[Floats, Floats], Interest],
 ) -> Descent:
     """Solve from a usable x, with the integer variables held.
 
-    `interest(x, row)` is 2 for a point that may be the best, 1 for another new one, and 0 for a known one.
     With `even`, the first pass measures all variables in the user's units instead of by their ranges.
     Each pass scales the problem afresh, since slopes at the start say little about those at the end.
     """
@@ -54,13 +62,13 @@ def descend(
     units = np.minimum(units_at(x), _own_units(slopes, x)) if _loose(slopes, x, width) else units_at(x)
     slopes.refine(np.minimum(units, np.maximum(units.min(), 1e-3 * units)) if even else units, central=False)
     start, x = x, _pass(slopes, solver, x, reach)
-    if x is start and gate.referee.judge(row)[0] == 0:  # a stationary start may be a maximum or a saddle
+    if x is start and _feasible(slopes, x):  # a stationary start may be a maximum or a saddle
         nudged = x.copy()
         nudged[slopes.moving] += 1e-3 * slopes.units * np.cos(1.0 + 2.0 * np.arange(len(width)))
         x = _better(slopes, x, _pass(slopes, solver, gate.variables.project(nudged), reach))
     wanted = interest(x, slopes.row(x))
-    if wanted < 2 and not _loose(slopes, x, width) and gate.referee.judge(slopes.row(x))[0] == 0:
-        certificate = certify(slopes, x, 1e-2, probes=1) if wanted else None
+    if wanted is not Interest.PROMISING and _feasible(slopes, x) and not _loose(slopes, x, width):
+        certificate = certify(slopes, x, 1e-2, probes=1) if wanted is Interest.NEW else None
         return Descent(x, slopes.row(x), certificate, False, slopes.derivative_count)
 
     tolerance = 1e-5 if slopes.exact else 1e-4
@@ -68,14 +76,20 @@ def descend(
     for _ in range(_MAX_PASSES):
         if (certificate := _flawless(slopes, x)) is not None:
             break
-        slopes.refine(units_at(x), central=gate.referee.judge(slopes.row(x))[0] == 0)
+        slopes.refine(units_at(x), central=_feasible(slopes, x))
         before, x = x, _better(slopes, x, _pass(slopes, solver, x, min(reach, 1e-2)))
         if not _gained(slopes, before, x):
             break
-    if gate.referee.judge(slopes.row(x))[0] > 0:
+    if not _feasible(slopes, x):
         return Descent(x, slopes.row(x), None, False, slopes.derivative_count)
-    certificate = certificate or certify(slopes, x, tolerance)
+    x, certificate = _zoom(slopes, solver, x, width, certificate or certify(slopes, x, tolerance), tolerance)
+    return Descent(x, slopes.row(x), certificate, True, slopes.derivative_count)
 
+
+def _zoom(
+    slopes: Slopes, solver: Local, x: Floats, width: Floats, certificate: Certificate, tolerance: float
+) -> tuple[Floats, Certificate]:
+    """Solve and test again in smaller units, if the bounds or the test show the region's to be too large."""
     loose, finer = _loose(slopes, x, width), certificate.finer
     for _ in range(_MAX_ZOOMS):
         if not loose and finer == 1:
@@ -88,7 +102,11 @@ def descend(
                 break
         certificate = certify(slopes, x, tolerance)
         loose, finer = False, certificate.finer
-    return Descent(x, slopes.row(x), certificate, True, slopes.derivative_count)
+    return x, certificate
+
+
+def _feasible(slopes: Slopes, x: Floats) -> bool:
+    return slopes.gate.referee.judge(slopes.row(x))[0] == 0
 
 
 def _own_units(slopes: Slopes, x: Floats) -> Floats:
@@ -103,7 +121,7 @@ def _loose(slopes: Slopes, x: Floats, width: Floats) -> bool:
 
 def _flawless(slopes: Slopes, x: Floats) -> Certificate | None:
     """The certificate of a point that another pass could not improve, such as a vertex."""
-    if slopes.gate.referee.judge(slopes.row(x))[0] > 0:
+    if not _feasible(slopes, x):
         return None
     certificate = certify(slopes, x, 1e-9, probes=0)
     tight = certificate.residuals.complementarity <= 1e-10 * abs(slopes.row(x)[0])

@@ -21,7 +21,7 @@ MAX_DEPTH = 20  # of files that extend files
 class Config(Settings):
     """The parts and the stopping rules of a solve. What is left unset comes from `extends`.
 
-    The manual's page on configurations describes each setting.
+    The manual's API page describes each setting.
     """
 
     extends: Any = "default"

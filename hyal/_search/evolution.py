@@ -10,10 +10,9 @@ from hyal._arrays import Floats
 from hyal._inner.adaptive import CMAES
 from hyal._lagrangian.loop import Loop
 from hyal._model.contracts import Inner
-from hyal._model.variables import nearby
 from hyal._search.context import Context
 from hyal._search.local_solves import LocalSolves
-from hyal._search.optima import Found
+from hyal._search.recognition import joined, leads_at_best, would_repeat
 from hyal._search.scan import scan
 from hyal._search.settling import Watch, close_in
 from hyal._search.stopping import Tally
@@ -46,11 +45,8 @@ class Evolution:
 
     def advance(self) -> None:
         """One outer iteration of the search that has had the least, and any local solve from its iterate."""
-        strand, before, runs = (
-            self._spent.index(min(self._spent)),
-            self._gate.proposed,
-            len(self.tally.outcomes),
-        )
+        strand = self._spent.index(min(self._spent))
+        before, runs = self._gate.proposed, len(self.tally.outcomes)
         next(self._strands[strand])
         optima = self._context.optima
         others = [value for value in self._latest if math.isfinite(value)]
@@ -97,17 +93,16 @@ class Evolution:
             if self._lured(loop, first):
                 break
             # A run that keeps its lead at the best optimum has confirmed it, whatever its stragglers do.
-            best = context.optima.best
-            at_best = at_best + 1 if best and self._matches(loop, best) else 0
-            if (found := best if at_best > 1 else self._joined(loop)) is not None:
+            at_best = at_best + 1 if leads_at_best(context, loop) else 0
+            if (found := context.optima.best if at_best > 1 else joined(context, loop)) is not None:
                 found.count += 1
                 break
             ending = loop.converged or watch.stalled()
             due = ending or loop.state.iteration >= polish_at or loop.share < polish_below
-            if self._local is not None and due and np.isfinite(loop.row[0]) and not self._explained(loop):
+            if self._local and due and np.isfinite(loop.row[0]) and not would_repeat(context, loop):
                 polish_at, polish_below = max(3 * loop.state.iteration, polish_at), 0.01 * loop.share
                 found = self._local.start_at(loop.x, min(max(loop.share, 1e-4), 0.03), loop.region.width)
-                ending = ending or self._joined(loop) is not None
+                ending = ending or joined(context, loop) is not None
             if ending:
                 found = context.settle(loop) or found
                 break
@@ -131,49 +126,6 @@ class Evolution:
         lost = lost and bool((broken & (violation > 0.9 * np.abs(state.previous))).any())
         if lost or (first and state.iteration == 1):
             enough = violation * loop.scales[1:] * math.sqrt(gate.scales[0] / gain)
-            caps = self._scale_caps[1:]
-            np.minimum(
-                caps, np.maximum(enough, 1e-100), out=caps, where=broken & (lost | (violation > state.spread))
-            )
+            caps, drawn = self._scale_caps[1:], broken & (lost | (violation > state.spread))
+            np.minimum(caps, np.maximum(enough, 1e-100), out=caps, where=drawn)
         return lost
-
-    def _matches(self, loop: Loop, best: Found) -> bool:
-        """Whether the iterate is at an optimum as good as `best`, and not clearly better."""
-        optima = self._context.optima
-        found = optima.match(self._gate.variables.project(loop.x), loop.row, loop.region.width)
-        gap = optima.gap(best.row[0])
-        return (
-            found is not None
-            and found.row[0] <= best.row[0] + gap
-            and optima.score(loop.row) > best.row[0] - gap
-        )
-
-    def _explained(self, loop: Loop) -> bool:
-        """Whether a local solve from the iterate would only repeat one that is known."""
-        width = loop.region.width
-        reach = np.maximum(np.minimum(loop.extent, 3e-3 * width), nearby(loop.x, 1e-5 * width))
-        return self._known(loop, reach) is not None
-
-    def _joined(self, loop: Loop) -> Found | None:
-        """The KKT point that the population has closed in on, which leaves it nothing to find."""
-        variables, width = self._gate.variables, loop.region.width
-        if loop.share > 3e-4 and not variables.has_integers:
-            return None
-        small = nearby(loop.x, 3e-4 * width)
-        if not (loop.extent <= np.where(variables.integer, 1.0, small)).all():
-            return None
-        found = self._known(loop, np.maximum(5 * loop.extent, small / 3))
-        # Ripples finer than the population show in its values.
-        return (
-            found
-            if found and abs(loop.row[0] - found.row[0]) <= 1e3 * self._context.optima.gap(found.row[0])
-            else None
-        )
-
-    def _known(self, loop: Loop, reach: Floats) -> Found | None:
-        optima, variables = self._context.optima, self._gate.variables
-        score = optima.score(loop.row)
-        for found in optima.near(variables.project(loop.x), np.where(variables.integer, 0.0, reach)):
-            if found.residuals is not None and score >= found.row[0] - optima.gap(found.row[0]):
-                return found
-        return None

@@ -7,6 +7,7 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._evaluation.gate import Gate
 from hyal._evaluation.scales import resolution
+from hyal._local.descent import Interest
 from hyal._model.result import KKT
 from hyal._model.variables import nearby
 
@@ -54,16 +55,17 @@ class Optima:
                 return found
         return None
 
-    def interest(self, x: Floats, row: Floats, width: Floats) -> int:
-        """2 if the point may be the best once refined, 1 if it is otherwise new, and 0 if it is known."""
+    def interest(self, x: Floats, row: Floats, width: Floats) -> Interest:
+        """What the end of a quick local solve is worth."""
         if self.best is None:
-            return 2
+            return Interest.PROMISING
         score, best = self.score(row), self.score(self.best.row)
         if score < best - self.margin(best):
-            return 2
+            return Interest.PROMISING
         if self.match(x, row, width) is not None:
-            return 0
-        return 2 if self.margin(best) < score - best < 1e-7 * self._gate.scales[0] else 1
+            return Interest.KNOWN
+        close = self.margin(best) < score - best < 1e-7 * self._gate.scales[0]
+        return Interest.PROMISING if close else Interest.NEW
 
     def explains(self, x: Floats, row: Floats, width: Floats) -> bool:
         """Whether a point is no better than the best optimum, but for the inaccuracy of that."""

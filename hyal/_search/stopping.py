@@ -42,9 +42,8 @@ class StoppingRule:
         patience = self._patience(variety)
         agreeing = self._agreeing(self._evolution.outcomes) if trust_agreement else 0
         seconded = self._agreeing(self._local.independent) if self._local and self._size > 2 else 0
-        agreed = (
-            agreeing + min(seconded, 2) >= 4 - self._context.is_plane and self._evolution.idle_searches >= 2
-        )
+        needed = 3 if self._context.is_plane else 4
+        agreed = agreeing + min(seconded, 2) >= needed and self._evolution.idle_searches >= 2
         evolution = not agreed and self._evolution.idle_work < patience
         confirmed = agreed or (evolution and agreeing > 0)
         local = self._local is not None and not self._local_enough(self._local, variety, patience, confirmed)

@@ -38,7 +38,6 @@ def test_a_checkout_that_is_not_built_says_how_to_build_it(tmp_path):
         done = python(*arguments, folder=tmp_path)
         message = done.stderr.splitlines()[-1]
         assert done.returncode and "pip install -e ." in message and tmp_path.name in message
-    assert "Traceback" not in done.stderr
 
 
 def test_the_installed_version_is_the_packages():

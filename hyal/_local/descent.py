@@ -16,6 +16,9 @@ from hyal._model.contracts import Local
 
 _MAX_PASSES = 6
 _MAX_ZOOMS = 2
+_TOLERANCE = 1e-4  # of the KKT test that a success needs
+# Too long a first step costs a few trials, but too short a one makes a quasi-Newton solver stop early.
+_REFINING_REACH = 0.1
 
 
 class Interest(enum.Enum):
@@ -71,23 +74,22 @@ def descend(
         certificate = certify(slopes, x, 1e-2, probes=1) if wanted is Interest.NEW else None
         return Descent(x, slopes.row(x), certificate, False, slopes.derivative_count)
 
-    tolerance = 1e-5 if slopes.exact else 1e-4
     certificate = None
     for _ in range(_MAX_PASSES):
         if (certificate := _flawless(slopes, x)) is not None:
             break
         slopes.refine(units_at(x), central=_feasible(slopes, x))
-        before, x = x, _better(slopes, x, _pass(slopes, solver, x, min(reach, 1e-2)))
+        before, x = x, _better(slopes, x, _pass(slopes, solver, x, _REFINING_REACH))
         if not _gained(slopes, before, x):
             break
     if not _feasible(slopes, x):
         return Descent(x, slopes.row(x), None, False, slopes.derivative_count)
-    x, certificate = _zoom(slopes, solver, x, width, certificate or certify(slopes, x, tolerance), tolerance)
+    x, certificate = _zoom(slopes, solver, x, width, certificate or certify(slopes, x, _TOLERANCE))
     return Descent(x, slopes.row(x), certificate, True, slopes.derivative_count)
 
 
 def _zoom(
-    slopes: Slopes, solver: Local, x: Floats, width: Floats, certificate: Certificate, tolerance: float
+    slopes: Slopes, solver: Local, x: Floats, width: Floats, certificate: Certificate
 ) -> tuple[Floats, Certificate]:
     """Solve and test again in smaller units, if the bounds or the test show the region's to be too large."""
     loose, finer = _loose(slopes, x, width), certificate.finer
@@ -97,10 +99,10 @@ def _zoom(
         limit = finer * slopes.units
         for _ in range(_MAX_PASSES):
             slopes.refine(np.minimum(limit, _own_units(slopes, x)), central=True)
-            before, x = x, _better(slopes, x, _pass(slopes, solver, x, 1e-1))
+            before, x = x, _better(slopes, x, _pass(slopes, solver, x, _REFINING_REACH))
             if not _gained(slopes, before, x):
                 break
-        certificate = certify(slopes, x, tolerance)
+        certificate = certify(slopes, x, _TOLERANCE)
         loose, finer = False, certificate.finer
     return x, certificate
 

@@ -111,9 +111,13 @@ def restore(slopes: Slopes, x: Floats) -> Floats:
     if not excess > 1e-5:
         return x
     jacobian = slopes.jacobian(x)
+    # Aiming inside an inequality by its rounding error lands on its feasible side.
+    inset = 0.5 * slopes.resolution(x, jacobian)
     for _ in range(5):
         tangent = Tangent(slopes, x, row, jacobian)
-        gaps = np.where(tangent.signed, np.maximum(row[1 + tangent.active], 0.0), row[1 + tangent.active])
+        gaps = np.where(
+            tangent.signed, np.maximum((row[1:] + inset)[tangent.active], 0.0), row[1 + tangent.active]
+        )
         step = least_squares(tangent.normals[:, tangent.inside], -gaps / tangent.lengths[1 + tangent.active])
         moved = x.copy()
         moved[slopes.moving[tangent.inside]] += step * slopes.units[tangent.inside]
@@ -127,7 +131,7 @@ def restore(slopes: Slopes, x: Floats) -> Floats:
             return x
         jacobian = slopes.jacobian(x) if slopes.exact else jacobian
     if excess > 1:
-        slopes.excuse(x, jacobian)
+        slopes.excuse(x, slopes.resolution(x, jacobian))
     return x
 
 

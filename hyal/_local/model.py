@@ -45,12 +45,14 @@ class Slopes:
             self._rows[key] = row if 0 not in np.isfinite(row).tobytes() else np.full_like(row, np.nan)
         return self._rows[key]
 
-    def excuse(self, x: Floats, jacobian: Any) -> None:
-        """Count x as feasible if no double could do better: x itself is only known to an ulp."""
-        resolution = np.finfo(float).eps * (abs(jacobian) @ np.abs(x[self.moving]))
-        if self.derivatives is not None:
-            resolution = np.maximum(resolution, 0.25 * self.derivatives.rounding(x))
-        self._rows[x.tobytes()] = self.gate.excuse(x, self.row(x), 4 * resolution[1:])
+    def resolution(self, x: Floats, jacobian: Any) -> Floats:
+        """The change in each constraint that doubles cannot resolve: x itself is only known to an ulp."""
+        moved = 4 * np.finfo(float).eps * (abs(jacobian) @ np.abs(x[self.moving]))
+        return (moved if self.derivatives is None else np.maximum(moved, self.derivatives.rounding(x)))[1:]
+
+    def excuse(self, x: Floats, resolution: Floats) -> None:
+        """Count x as feasible if its violations are all below that."""
+        self._rows[x.tobytes()] = self.gate.excuse(x, self.row(x), resolution)
 
     def jacobian(self, x: Floats) -> Any:
         """Finite; a `csr_array` if `sparse`."""

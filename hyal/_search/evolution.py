@@ -12,7 +12,7 @@ from hyal._lagrangian.loop import Loop
 from hyal._model.contracts import Inner
 from hyal._search.context import Context
 from hyal._search.local_solves import LocalSolves
-from hyal._search.recognition import joined, leads_at_best, would_repeat
+from hyal._search.recognition import Course, joined, would_reach
 from hyal._search.scan import scan
 from hyal._search.settling import Watch, close_in
 from hyal._search.stopping import Tally
@@ -26,7 +26,7 @@ _POPULATION_NUMBERS = 4_000_000
 # landscape's shape. So runs take turns, and runs that agree are not merely making the same mistake.
 _CONSTRAINT_SCALES = (1.0, 0.1, 1.0, 0.01)
 # The work of a search whose last run ended worse than another's counts this many times over.
-_HANDICAP = 3
+_HANDICAP = 4
 
 
 class Evolution:
@@ -41,7 +41,7 @@ class Evolution:
         self._turn = 0  # runs started
         self._strands = [self._runs(inner) for inner in inners]
         self._spent = [0.0] * len(inners)
-        self._latest = [-math.inf] * len(inners)  # each search's last outcome
+        self._latest = [math.nan] * len(inners)  # the value of each search's last optimum
 
     def advance(self) -> None:
         """One outer iteration of the search that has had the least, and any local solve from its iterate."""
@@ -50,9 +50,9 @@ class Evolution:
         next(self._strands[strand])
         optima = self._context.optima
         others = [value for value in self._latest if math.isfinite(value)]
-        beaten = bool(others) and not self._latest[strand] <= min(others) + optima.gap(min(others))
+        beaten = bool(others) and self._latest[strand] > min(others) + optima.gap(min(others))
         self._spent[strand] += (self._gate.proposed - before) * (_HANDICAP if beaten else 1)
-        if len(self.tally.outcomes) > runs:
+        if len(self.tally.outcomes) > runs and math.isfinite(self.tally.outcomes[-1]):
             self._latest[strand] = self.tally.outcomes[-1]
 
     def close_in(self, x: Floats) -> None:
@@ -84,25 +84,21 @@ class Evolution:
     def _run(self, loop: Loop, first: bool) -> Iterator[None]:
         """Yields after every outer iteration but the last."""
         context = self._context
-        watch, at_best = Watch(loop), 0
-        # A local solve costs a black box a few generations, and a compiled problem hundreds.
-        polish_at, polish_below = (4, 1e-3) if self._gate.compiled or not first else (1, 1e-2)
+        watch, course = Watch(loop), Course(context, first)
         while True:
             context.iterate(loop)
             found = None
             if self._lured(loop, first):
                 break
-            # A run that keeps its lead at the best optimum has confirmed it, whatever its stragglers do.
-            at_best = at_best + 1 if leads_at_best(context, loop) else 0
-            if (found := context.optima.best if at_best > 1 else joined(context, loop)) is not None:
+            if (found := course.confirmed(loop)) is not None:
                 found.count += 1
                 break
             ending = loop.converged or watch.stalled()
-            due = ending or loop.state.iteration >= polish_at or loop.share < polish_below
-            if self._local and due and np.isfinite(loop.row[0]) and not would_repeat(context, loop):
-                polish_at, polish_below = max(3 * loop.state.iteration, polish_at), 0.01 * loop.share
-                found = self._local.start_at(loop.x, min(max(loop.share, 1e-4), 0.03), loop.region.width)
+            if self._local and (ending or course.due(loop)) and np.isfinite(loop.row[0]):
+                reach = min(max(loop.share, 1e-4), 0.03)
+                found = would_reach(context, loop) or self._local.start_at(loop.x, reach, loop.region.width)
                 ending = ending or joined(context, loop) is not None
+                course.polished(loop, found)
             if ending:
                 found = context.settle(loop) or found
                 break

@@ -13,6 +13,7 @@ cdef class CrossEntropy(Population):
     def configure(self, elites, spread):
         require(1 <= elites <= self.size, "elites")
         self.elites, self.lists = elites, new_lists(2, self.size)
+        self.members = self.trials  # no point outlives its generation
         self.moments = empty((4, self.variables))
         cdef Py_ssize_t j
         for j in range(self.variables):
@@ -42,7 +43,6 @@ cdef class CrossEntropy(Population):
         cdef const double* x
         cdef double step
         cdef Py_ssize_t i, j
-        self.members.swap(self.trials)
         if self.leader_value == INFINITY:  # nothing usable yet, so nothing to learn from
             return
         split(self.members.values.data, self.size, self.elites, &self.lists[0, 0], &self.lists[1, 0])

@@ -4,6 +4,8 @@
 # no eigenvectors. Samples live in the unit box's coordinates and are mirrored at its faces, so the
 # distribution never sees a projected point.
 
+from numpy import arange, eye, log, zeros
+
 
 @cython.final
 cdef class Covariance(Population):
@@ -15,7 +17,6 @@ cdef class Covariance(Population):
     cdef Table normals, steps, work  # z, y = A z, and the weights by position
 
     def configure(self, spread):
-        from numpy import arange, eye, log, zeros
         n, parents = self.variables, self.size // 2
         weights = math.log((self.size + 1) / 2.0) - log(arange(1.0, self.size + 1))
         good, bad = weights[:parents], weights[parents:]
@@ -43,7 +44,8 @@ cdef class Covariance(Population):
         for j in range(n):
             self.mean[j] = (self.leader[j] - self.lower[j]) / (self.upper[j] - self.lower[j])
         self.normals, self.steps = Table(self.size, n), Table(self.size, n)
-        self.work = Table(self.size, 4)
+        self.work = Table(self.size, 3)
+        self.members = self.trials  # no point outlives its generation
 
     cdef void begin(self, Py_ssize_t block) noexcept nogil:
         self.propose(block)
@@ -100,7 +102,6 @@ cdef class Covariance(Population):
         cdef double c_s = self.sigma_rate, c_c = self.path_rate, length = 0, widest = 0, step, keep
         cdef bint steady
         cdef int v
-        self.members.swap(self.trials)
         self.weigh()
         for j in range(n):
             step = self.product(self.work, 0, self.normals, j)
@@ -113,7 +114,8 @@ cdef class Covariance(Population):
         for j in range(n):
             step = self.product(self.work, 0, self.steps, j)
             self.mean[j] += self.sigma * step
-            self.path[j] = (1 - c_c) * self.path[j] + steady * math.sqrt(c_c * (2 - c_c) * self.effective) * step
+            self.path[j] *= 1 - c_c
+            self.path[j] += steady * math.sqrt(c_c * (2 - c_c) * self.effective) * step
             for block in range(self.work.blocks):
                 for v in range(VECS):
                     self.work.row(block, 2)[v] = self.work.row(block, 1)[v] * self.steps.row(block, j)[v]

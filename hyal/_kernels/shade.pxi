@@ -16,14 +16,16 @@ cdef class SuccessHistory(Greedy):
     cdef Py_ssize_t first_size, last_size, archived, slot, elites
     cdef double weights[MEMORY]
     cdef double rates[MEMORY]
-    cdef Table archive, used  # each trial's F and crossover rate
+    cdef Table used  # each trial's F and crossover rate
+    # The members, then the archive, one a row: a random donor then costs few cache lines.
+    cdef double[:, ::1] donors
     cdef int[:, ::1] lists
 
     def configure(self, elite_share, last_size, lifetime):
         require(4 <= last_size <= self.size, "last members")
         self.elite_share, self.lifetime = elite_share, lifetime
         self.first_size, self.last_size = self.size, last_size
-        self.archive, self.used = Table(self.size, self.variables), Table(self.size, 2)
+        self.donors, self.used = empty((2 * self.size, self.variables)), Table(self.size, 2)
         self.lists = new_lists(2, self.size)
         for slot in range(MEMORY):
             self.weights[slot] = self.rates[slot] = 0.5
@@ -36,6 +38,9 @@ cdef class SuccessHistory(Greedy):
     cdef void prepare(self) noexcept nogil:
         self.elites = max(2, <Py_ssize_t>(self.elite_share * self.size + 0.5))
         split(self.members.values.data, self.size, self.elites, &self.lists[0, 0], &self.lists[1, 0])
+        cdef Py_ssize_t i
+        for i in range(self.size):
+            self.members.x.get(i, &self.donors[i, 0])
 
     cdef void draw_settings(self, Py_ssize_t block) noexcept nogil:
         cdef vec choice[VECS]
@@ -60,10 +65,12 @@ cdef class SuccessHistory(Greedy):
             weight[v] = clip(mean + 0.1 * angle, splat(0.01), splat(1))
 
     cdef void propose(self, Py_ssize_t block) noexcept nogil:
-        cdef const double* donors[3][BLOCK]
+        cdef const double* elite
+        cdef const double* added
+        cdef const double* taken
+        cdef double* step
         cdef vec picks[3][VECS]
         cdef vec forced[VECS]
-        cdef vec step[VECS]
         cdef Stream* stream = self.stream(block)
         cdef const vec* weight = self.used.row(block, 0)
         cdef const vec* rate = self.used.row(block, 1)
@@ -84,19 +91,17 @@ cdef class SuccessHistory(Greedy):
             second = <Py_ssize_t>((<double*>picks[2])[v] * (self.size + self.archived - 2))
             second += second >= min(own, first)
             second += second >= max(own, first)
-            donors[0][v] = self.members.x.cell(self.lists[0, <int>((<double*>picks[0])[v] * self.elites)], 0)
-            donors[1][v] = self.members.x.cell(first, 0)
-            donors[2][v] = (
-                self.members.x.cell(second, 0) if second < self.size else self.archive.cell(second - self.size, 0)
-            )
-        fill(step, 0)
+            if second >= self.size:
+                second += self.first_size - self.size
+            elite = &self.donors[self.lists[0, <int>((<double*>picks[0])[v] * self.elites)], 0]
+            added, taken, step = &self.donors[first, 0], &self.donors[second, 0], self.trials.x.cell(own, 0)
+            for j in range(self.variables):  # the trial holds x_elite + x_r1 - x_r2 until the next loop
+                step[j * BLOCK] = elite[j] + (added[j] - taken[j])
         for j in range(self.variables):
             x, trial = self.members.x.row(block, j), self.trials.x.row(block, j)
             low, high = splat(self.lower[j]), splat(self.upper[j])
-            for v in range(count):
-                (<double*>step)[v] = donors[0][v][j * BLOCK] + (donors[1][v][j * BLOCK] - donors[2][v][j * BLOCK])
             for v in range(VECS):
-                mutant = vfma(weight[v], step[v] - x[v], x[v])
+                mutant = vfma(weight[v], trial[v] - x[v], x[v])
                 mutant = where(less(mutant, low), 0.5 * (low + x[v]), mutant)
                 mutant = where(less(high, mutant), 0.5 * (high + x[v]), mutant)
                 trial[v] = where(
@@ -114,7 +119,7 @@ cdef class SuccessHistory(Greedy):
     cdef void learn(self) noexcept nogil:
         """Archive the replaced parents, and remember Lehmer means of what replaced them, weighted by gain."""
         cdef double gain, weight, rate, weights = 0, weight_squares = 0, rates = 0, rate_squares = 0
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, place
         for i in range(self.size):
             gain = self.members.value(i) - self.trials.value(i)
             if not 0 < gain < 1e300:
@@ -122,11 +127,9 @@ cdef class SuccessHistory(Greedy):
             weight, rate = self.used.cell(i, 0)[0], self.used.cell(i, 1)[0]
             weights, weight_squares = weights + gain * weight, weight_squares + gain * weight * weight
             rates, rate_squares = rates + gain * rate, rate_squares + gain * rate * rate
-            if self.archived < self.size:
-                self.archive.copy_point(self.archived, self.members.x, i)
-                self.archived += 1
-            else:
-                self.archive.copy_point(below(&self.state, self.archived), self.members.x, i)
+            place = self.archived if self.archived < self.size else below(&self.state, self.archived)
+            self.archived = max(self.archived, place + 1)
+            memcpy(&self.donors[self.first_size + place, 0], &self.donors[i, 0], self.variables * 8)
         if weights > 0:
             self.weights[self.slot] = weight_squares / weights
             self.rates[self.slot] = rate_squares / rates if rates > 0 else 0

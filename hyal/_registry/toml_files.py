@@ -37,7 +37,8 @@ def read_toml(path: str | os.PathLike[str], version: int) -> dict[str, Any]:
         table = _lower_keys(tomllib.loads(decode(data)))
         written = table.pop("version", 1)
         if isinstance(written, bool) or written not in range(1, version + 1):
-            raise InputError(f"version is {written!r}, but this hyal reads up to version {version}")
+            hint = "; write it without quotes" if isinstance(written, str) else ""
+            raise InputError(f"version is {written!r}, but this hyal reads up to version {version}{hint}")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError as error:

@@ -114,6 +114,8 @@ FORMULAS: dict[str, Formula] = {
     "float_power": power,
     "positive": settle,
     "conjugate": settle,
+    "real": settle,  # ufuncs from NumPy 2.5 on
+    "imag": lambda value: 0.0,
     "fabs": _abs,
     "reciprocal": partial(divide, 1.0),
     "remainder": _remainder,

@@ -1,6 +1,7 @@
 """A whole call of the default configuration, tracing included, against other solvers' calls."""
 
 import functools
+from contextlib import suppress
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -30,7 +31,8 @@ def scipy_defaults(problem: hyal.Problem, seed: int) -> None:
     objective, *pieces = problem._functions.pieces
     constraints = [NonlinearConstraint(piece.function, piece.lower, piece.upper) for piece in pieces]
     bounds, shorter = Bounds(problem.lower, problem.upper), {"maxiter": 3} if SMALL else {}
-    with warnings.catch_warnings(action="ignore"):
+    # Its polish can step onto NaN and raise. The time until then still counts.
+    with warnings.catch_warnings(action="ignore"), suppress(ValueError):
         differential_evolution(objective.function, bounds, constraints=constraints, seed=seed, **shorter)
 
 

@@ -1,9 +1,9 @@
 """A whole call of the default configuration, tracing included, against other solvers' calls."""
 
 import functools
-from contextlib import suppress
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np

@@ -14,7 +14,7 @@ from hyal._api.scipy_functions import with_args
 from hyal._arrays import Floats
 from hyal._errors import InputError, unknown
 from hyal._model.functions import Piece
-from hyal._model.inputs import as_floats
+from hyal._model.inputs import as_floats, faulty_interval
 from hyal._registry.settings import as_choice
 
 _OBJECTS = (NonlinearConstraint, LinearConstraint, Bounds)
@@ -94,14 +94,9 @@ def _limits(label: str, constraint: Any) -> tuple[Floats, Floats]:
     if lower.size != upper.size and 1 not in (lower.size, upper.size):
         raise InputError(f"{label} has {lower.size} lower limits, but {upper.size} upper limits")
     lower, upper = np.broadcast_arrays(lower, upper)
-    for fault, wrong in (
-        ("hold NaN; an open side is inf", np.isnan(lower) | np.isnan(upper)),
-        ("are reversed: the lower bound is above the upper", lower > upper),
-        ("hold no finite number", (lower == np.inf) | (upper == -np.inf)),
-    ):
-        if wrong.any():
-            i = int(wrong.argmax())
-            raise InputError(f"the limits of {label}, ({lower[i]:g}, {upper[i]:g}) in row {i}, {fault}")
+    if found := faulty_interval(lower, upper, open_side="inf"):
+        i, fault = found
+        raise InputError(f"the limits of {label}, ({lower[i]:g}, {upper[i]:g}) in row {i}, {fault}")
     return lower.copy(), upper.copy()
 
 

@@ -51,15 +51,22 @@ def read_bounds(bounds: Any, size: int | None) -> tuple[Floats, Floats]:
         lower, upper = _side([p[0] for p in pairs], -np.inf), _side([p[1] for p in pairs], np.inf)
     if not 1 <= lower.size <= MAX_VARIABLES:
         raise InputError(f"the bounds give {lower.size} variables; hyal takes 1 to {MAX_VARIABLES:,}")
+    if found := faulty_interval(lower, upper, open_side="None or inf"):
+        i, fault = found
+        raise InputError(f"the bounds of x[{i}], ({lower[i]:g}, {upper[i]:g}), {fault}")
+    return lower, upper
+
+
+def faulty_interval(lower: Floats, upper: Floats, open_side: str) -> tuple[int, str] | None:
+    """The position of an interval that holds no number, and why. `open_side` is how to write no limit."""
     for fault, wrong in (
-        ("hold NaN; an open side is None or inf", np.isnan(lower) | np.isnan(upper)),
+        (f"hold NaN; an open side is {open_side}", np.isnan(lower) | np.isnan(upper)),
         ("are reversed: the lower bound is above the upper", lower > upper),
         ("hold no finite number", (lower == np.inf) | (upper == -np.inf)),
     ):
         if wrong.any():
-            i = int(wrong.argmax())
-            raise InputError(f"the bounds of x[{i}], ({lower[i]:g}, {upper[i]:g}), {fault}")
-    return lower, upper
+            return int(wrong.argmax()), fault
+    return None
 
 
 def _side(limits: Any, open_side: float) -> Floats:

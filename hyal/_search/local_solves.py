@@ -6,6 +6,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._local.descent import Descent, descend
+from hyal._model.contracts import violation
 from hyal._search.context import Context
 from hyal._search.optima import Found
 from hyal._search.stopping import Tally
@@ -66,7 +67,7 @@ class LocalSolves:
             return points[0]
         gate = self._gate
         rows = gate.evaluate(points) / gate.scales
-        rows[:, 1:] = np.where(gate.equality, np.abs(rows[:, 1:]), np.maximum(rows[:, 1:], 0.0))
+        rows[:, 1:] = violation(rows[:, 1:], gate.equality)
         rows[~np.isfinite(rows)] = np.inf
         return points[rows.sum(axis=1).argmin()]
 

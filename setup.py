@@ -36,6 +36,8 @@ VARIANTS = {
     "avx2": ["-mavx2", "-mfma"],
     "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma"],
 }
+# The other modules that start OpenMP's threads.
+THREADED = ("job",)
 # Contraction is off so that a traced a * b + c rounds twice, as NumPy's does.
 UNIX_FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
 # To compile and to link: GCC and Clang, then Apple's Clang with a libomp installed beside it.
@@ -74,7 +76,9 @@ class BuildKernels(build_ext):
         for extension in self.extensions:
             extension.extra_compile_args = ["/O2"] if msvc else unix_flags()
             if (variant := short_name(extension)) in VARIANTS:
-                extension.extra_compile_args += VARIANTS[variant] + openmp[0]
+                extension.extra_compile_args += VARIANTS[variant]
+            if variant in VARIANTS or variant in THREADED:
+                extension.extra_compile_args += openmp[0]
                 extension.extra_link_args = openmp[1]
         self.write_c_files()
         settings = self.record_settings(openmp)

@@ -1,8 +1,27 @@
 """What a sample says about the sizes of a problem's values."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from hyal._arrays import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The sizes that searches measure by. A better estimate replaces the whole value.
+
+    Attributes:
+        sizes: the length on which each free variable acts; at first, the width of the region.
+        spreads: the typical spread of each of [f, h, g] over the region.
+        noise: the absolute error of each of [f, h, g] near the best optimum; 0 where none was measured.
+        tolerances: the violation allowed in each constraint.
+    """
+
+    sizes: Floats
+    spreads: Floats
+    noise: Floats
+    tolerances: Floats
 
 
 def spreads(rows: Floats) -> Floats:

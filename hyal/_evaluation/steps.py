@@ -1,0 +1,74 @@
+"""How an activity asks for evaluations: it is a generator that yields requests and is sent their answers.
+
+    rows = yield points    # free variables, one point a row; a row [f, h, g] for each, all NaN if unusable
+    yield job              # on a compiled problem: a kernel job, which has finished when the generator resumes
+
+Points are projected onto the bounds and integers before they are evaluated. An activity never learns who
+evaluates them, or of any limit: when the run ends, its generator is simply closed.
+"""
+
+import contextvars
+import queue
+import threading
+from collections.abc import Callable, Generator
+from typing import Any, TypeVar
+
+from hyal._arrays import Floats
+from hyal._kernels.job import Job
+
+T = TypeVar("T")
+Request = Floats | Job
+Steps = Generator[Request, Any, T]
+Evaluate = Callable[[Request], Any]
+
+
+def drive(steps: Steps[T], evaluate: Evaluate) -> T:
+    """Answer each request at once, and return what the generator returns."""
+    answer = None
+    while True:
+        try:
+            request = steps.send(answer)
+        except StopIteration as end:
+            return end.value
+        answer = evaluate(request)
+
+
+class _Abandoned(BaseException):
+    """Unwinds a blocking solver whose run has ended."""
+
+
+def blocking(work: Callable[[Evaluate], T], evaluate: Evaluate | None) -> Steps[T]:
+    """The steps of code that calls for its values and cannot yield, such as SciPy's solvers or a user's.
+
+    Where `evaluate` can answer at once, the code runs in place. Otherwise it gets a thread of its own, which
+    runs only while the generator does.
+    """
+    if evaluate is not None:
+        return work(evaluate)
+    requests: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
+    answers: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def ask(request: Request) -> Any:
+        requests.put(("asks", request))
+        if (answer := answers.get()) is _Abandoned:
+            answers.put(_Abandoned)  # for code that swallows the exception and asks again
+            raise _Abandoned
+        return answer
+
+    def run() -> None:
+        try:
+            requests.put(("returns", work(ask)))
+        except BaseException as error:
+            requests.put(("raises", error))
+
+    threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True).start()
+    try:
+        while True:
+            event, value = requests.get()
+            if event == "returns":
+                return value
+            if event == "raises":
+                raise value
+            answers.put((yield value))
+    finally:
+        answers.put(_Abandoned)

@@ -1,0 +1,36 @@
+"""What an activity may know of the problem."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hyal._arrays import Flags, Floats
+from hyal._evaluation.compiled import Compiled
+from hyal._evaluation.steps import Evaluate
+from hyal._model.variables import Variables
+
+
+@dataclass(frozen=True, eq=False)
+class ProblemView:
+    """The problem in its free variables, with no name and no known optimum. Nothing here changes in a run.
+
+    Attributes:
+        equality: true for each equality among the constraints; these come first.
+        compiled: the program and its exact derivatives, or None for a black box.
+        jacobian: the user's `jac` at a usable point, and which rows of it are given; None without any.
+        stored: the points that a black box has been evaluated at, and their rows.
+        evaluate: answers a request at once, where hyal itself makes the calls one batch at a time.
+        parallelism: how many evaluations are kept in flight.
+        tolerance_is_given: whether the user chose the feasibility tolerance, which is then never widened.
+        tol: the relative change in f that counts as none.
+    """
+
+    variables: Variables
+    equality: Flags
+    n_eq: int
+    compiled: Compiled | None
+    jacobian: Callable[[Floats], tuple[Floats, Flags] | None] | None
+    stored: Callable[[], tuple[Floats, Floats]]
+    evaluate: Evaluate | None
+    parallelism: int
+    tolerance_is_given: bool
+    tol: float

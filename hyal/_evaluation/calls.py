@@ -21,7 +21,7 @@ class Caller:
 
     def __init__(self, functions: Functions, *, vectorized: bool, skip: bool) -> None:
         self.vectorized = vectorized
-        self._skip = skip
+        self.skip = skip
         self._labels = [piece.label for piece in functions.pieces]
         self._simulation = functions.simulation
         self._calls = [
@@ -63,7 +63,7 @@ class Caller:
             try:
                 returned = self._simulation(x.copy())
             except Exception as error:
-                if self._skip:
+                if self.skip:
                     return one_line(error)
                 note_point(error, "the simulation", x)
                 raise
@@ -73,7 +73,7 @@ class Caller:
             try:
                 output = function(x.copy())
             except Exception as error:
-                if self._skip:
+                if self.skip:
                     return one_line(error)
                 note_point(error, label, x)
                 raise

@@ -4,6 +4,7 @@ import io
 import math
 import os
 import secrets
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 from time import monotonic
@@ -28,8 +29,8 @@ _DIFFERENCES = {
 
 
 def fresh_seed() -> int:
-    """A seed from the system's entropy."""
-    return secrets.randbits(63)
+    """A seed from the system's entropy. JavaScript and jq would round one of more than 53 bits."""
+    return secrets.randbits(48)
 
 
 class Journal:
@@ -47,6 +48,7 @@ class Journal:
         self._problem = problem
         self._description = journal_format.describe(problem)
         self.stored: dict[bytes, Outcome] = {}
+        self._evaluations: list[tuple[bytes, Outcome]] = []
         self._recheck = True
         self._file: io.FileIO
         self._encoding, self._newline = "utf-8", "\n"
@@ -99,6 +101,10 @@ class Journal:
             with suppress(OSError):  # not every file system can
                 os.fsync(self._file.fileno())
             self._synced = monotonic()
+
+    def evaluations(self) -> Iterator[tuple[Floats, Outcome]]:
+        """The points that the file held at the start, with their outcomes, in its order."""
+        return ((np.frombuffer(x).copy(), outcome) for x, outcome in self._evaluations)
 
     def point_to_recheck(self) -> Floats | None:
         """The stored point that best tells this problem from another, if one is to be tried again."""
@@ -184,6 +190,7 @@ class Journal:
                 # Under on_error="raise", a point that raised before is to raise again.
                 if self._problem.on_error == "skip" or not isinstance(record[1], str):
                     self.stored[record[0]] = record[1]
+                    self._evaluations.append(record)
             elif number != filled[-1]:  # only the last line can be torn by a crash
                 raise self._refusal(f"is damaged in line {number + 1}; delete that line to keep the others")
         kept = "\n".join(lines[: last + 1]).removesuffix("\r")

@@ -95,10 +95,11 @@ class Processes:
         self._join(0.2)
 
     def submit(self, points: Floats) -> Future[Report]:
-        """There must be an idle worker."""
-        return self._couriers.submit(self._carry, self._idle.get_nowait(), points)
+        """The task waits until a worker is free."""
+        return self._couriers.submit(self._carry, points)
 
-    def _carry(self, pipe: Any, points: Floats) -> Report:
+    def _carry(self, points: Floats) -> Report:
+        pipe = self._idle.get_nowait()
         try:
             pipe.send(points)
             report: Report = pipe.recv()

@@ -184,7 +184,17 @@ def test_a_function_that_cannot_be_pickled_is_refused_but_runs_on_threads():
 
 @pytest.mark.parametrize(
     "workers",
-    [0, 1.5, "2", True, 10**9, 5000, ThreadPoolExecutor(1), lambda f, points: [], lambda f, points: None],
+    [
+        0,
+        1.5,
+        "2",
+        True,
+        10**9,
+        5000,
+        types.SimpleNamespace(map=map),
+        lambda f, points: [],
+        lambda f, points: None,
+    ],
     ids=lambda workers: type(workers).__name__,
 )
 def test_bad_workers_are_refused(workers):

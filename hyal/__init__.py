@@ -14,6 +14,7 @@ _LAZY = {
     "solve": "_api.solve",
     "minimize": "_api.minimize",
     "check": "_api.check",
+    "read_nl": "_ampl.model",
     "show_config": "_api.show_config",
     "Config": "_registry.config",
     "Result": "_model.result",
@@ -29,6 +30,7 @@ _SUBMODULES = ("plot", "study")
 
 if TYPE_CHECKING:
     from hyal import plot, study
+    from hyal._ampl.model import read_nl
     from hyal._api.check import check
     from hyal._api.minimize import minimize
     from hyal._api.show_config import show_config
@@ -57,6 +59,7 @@ __all__ = [
     "make",
     "minimize",
     "plot",
+    "read_nl",
     "register",
     "show_config",
     "solve",

@@ -10,7 +10,8 @@ import hyal
 ROOT = Path(hyal.__file__).parent
 # A package may import those before it.
 ORDER = [
-    *("_arrays", "_errors", "_kernels", "_registry", "_model", "_problems", "_tracing", "_evaluation"),
+    *("_arrays", "_errors", "_kernels", "_registry", "_model", "_problems", "_tracing", "_structure"),
+    *("_ampl", "_evaluation"),
     *("_inner", "_lagrangian", "_local", "_search", "_api", "_baselines", "_study", "_figures"),
     *("study", "plot", "_cli", "__main__"),
 ]
@@ -55,7 +56,7 @@ def test_imports_run_one_way(own):
     [
         (
             hyal,
-            "solve minimize Problem KnownOptimum Result Status Config PSO DE SGA CEM SHADE CMAES "
+            "read_nl solve minimize Problem KnownOptimum Result Status Config PSO DE SGA CEM SHADE CMAES "
             "register available make check show_config HyalError InputError study plot",
         ),
         (hyal.study, "Study load run"),

@@ -32,6 +32,7 @@ class Functions:
     pieces: tuple[Piece, ...]
     simulation: Callable[[Any], Any] | None = None
     maximize: bool = False
+    recorded: Callable[[Floats, Floats], Any] | None = None  # the trace within given bounds, if it is ready
 
 
 class Layout:

@@ -34,6 +34,8 @@ class Trace:
 
 def trace(functions: Functions, lower: Floats, upper: Floats, vectorized: bool) -> Trace:
     """Record the functions. A variable with equal bounds is a constant, and the others are the inputs."""
+    if functions.recorded is not None:
+        return functions.recorded(lower, upper)
     if functions.simulation is not None:
         raise Untraceable("a simulation is never traced")
     free = lower != upper

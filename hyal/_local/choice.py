@@ -2,9 +2,13 @@
 
 from hyal._arrays import Floats
 from hyal._local.interior import InteriorPoint
+from hyal._local.limited_memory import LimitedMemory
 from hyal._local.slsqp import SLSQP
-from hyal._model.contracts import LocalModel
+from hyal._model.contracts import Local, LocalModel
 from hyal._registry.settings import Settings, count
+
+# Above this, a dense quasi-Newton step takes longer than the differences of a cheap black box.
+_DENSE_VARIABLES = 500
 
 
 class Auto(Settings):
@@ -14,7 +18,13 @@ class Auto(Settings):
 
     def solve(self, model: LocalModel, x: Floats) -> Floats:
         """The point reached from `x`."""
-        return (InteriorPoint() if model.exact and len(x) >= self.large else SLSQP()).solve(model, x)
+        return self.choose(len(x), model.exact).solve(model, x)
+
+    def choose(self, size: int, compiled: bool) -> Local:
+        """The solver for this many continuous variables."""
+        if compiled:
+            return InteriorPoint() if size >= self.large else SLSQP()
+        return LimitedMemory() if size > _DENSE_VARIABLES else SLSQP()
 
 
 class NoLocal(Settings):

@@ -24,6 +24,8 @@ class Start:
     reach: float  # about how far the first step should go, as a share of that width
     known: Known
     seed: int  # of the solve's own random numbers
+    lower: Floats | None = None  # narrower bounds than the problem's; a variable with no room is held
+    upper: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)

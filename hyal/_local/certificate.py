@@ -1,0 +1,86 @@
+"""The test of whether a point is a local optimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hyal._arrays import Floats
+from hyal._evaluation.blas import OneBlasThread
+from hyal._evaluation.steps import Steps
+from hyal._local.local_problem import EPSILON, LocalProblem
+from hyal._local.tangent import Tangent
+from hyal._model.contracts import violation
+from hyal._model.result import KKT
+
+# Steps against the residual, in units. The short ones go both ways, since its sign may then be wrong.
+_PROBES = np.array([1e-2, 1e-6, -1e-6, 1e-8, -1e-8, 1e-11, -1e-11])
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The outcome of the test, with the multipliers in the user's units."""
+
+    multipliers: Floats
+    residuals: KKT
+    passed: bool
+    finer: float = 1.0  # below 1 if f still falls on a scale this much smaller than the units
+
+
+def certify(
+    problem: LocalProblem,
+    x: Floats,
+    row: Floats,
+    tolerance: float,
+    probes: int = len(_PROBES),
+    multipliers: Floats | None = None,
+) -> Steps[Certificate]:
+    """Test whether x is stationary, with these multipliers or else the best ones.
+
+    The residual is compared with the objective's slope. Where that vanishes too, it takes up to `probes`
+    more evaluations to tell.
+    """
+    jacobian = yield from problem.jacobian(x, row)
+    tangent = Tangent(problem, x, row, jacobian)
+    if multipliers is None:
+        multipliers = tangent.multipliers()
+    with OneBlasThread():
+        residual = tangent.unheld(np.concatenate([[1.0], multipliers]) @ jacobian * problem.units)
+    size = np.abs(residual).max()
+    passed = size <= tolerance * np.abs(tangent.gradient[tangent.inside]).max(initial=0.0) < np.inf
+    finer = 1.0
+    if not passed and probes and np.isfinite(size):
+        passed, finer = yield from _probe(problem, x, row, multipliers, residual, tolerance, _PROBES[:probes])
+    residuals = KKT(
+        float(np.abs(residual / problem.units).max()),
+        float(violation(row[1:], problem.equality).max(initial=0.0)),
+        float(np.abs(multipliers * row[1:])[problem.n_eq :].max(initial=0.0)),
+    )
+    return Certificate(multipliers, residuals, bool(passed), finer)
+
+
+def _probe(
+    problem: LocalProblem,
+    x: Floats,
+    row: Floats,
+    multipliers: Floats,
+    residual: Floats,
+    tolerance: float,
+    steps: Floats,
+) -> Steps[tuple[bool, float]]:
+    """Whether the residual is slight, by the Lagrangian along it; and `Certificate.finer`.
+
+    It must be far below the slope a hundredth of a unit away, which fails at a kink whatever the problem's
+    scale. And no much shorter step may go downhill, as one does where the units are far too large.
+    """
+    size = np.abs(residual).max()
+    points = np.tile(x, (len(steps), 1))
+    points[:, problem.moving] -= steps[:, None] * problem.units * residual / size
+    points = problem.project(points)
+    rises = (((yield points) - row) * np.concatenate([[1.0], multipliers])).sum(axis=1)
+    deepest = np.nan_to_num(rises).argmin()
+    if rises[deepest] < -problem.negligible(row[0], 1e-6):
+        return False, 100 * abs(steps[deepest])
+    distance = np.abs((points[0] - x)[problem.moving] / problem.units).max()
+    # The floor of a very narrow valley passes the first comparison, so the slope must be small in itself.
+    small = size <= 1e-2 * abs(row[0]) + tolerance * min(problem.scales.spreads[0], 1e8)
+    return small and size * distance <= tolerance * rises[0] + EPSILON * abs(row[0]), 1.0

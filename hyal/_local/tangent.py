@@ -1,0 +1,149 @@
+"""The active constraints at a point to first order: their multipliers, and Newton steps onto them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.sparse import bmat, identity
+from scipy.sparse.linalg import splu
+
+from hyal._arrays import Flags, Floats
+from hyal._evaluation.blas import OneBlasThread
+from hyal._evaluation.steps import Steps
+from hyal._local.local_problem import LocalProblem
+from hyal._local.scaled_model import row_lengths, scaled
+from hyal._model.contracts import violation
+
+# A bound or an inequality within this many units of the point counts as active.
+_ACTIVE = 1e-7
+# The exact fit of signed multipliers is cubic in time, so it is kept to matrices with this many entries.
+_SIGNED_FIT_ENTRIES = 250_000
+# Violations are reduced to this share of their tolerance, where they no longer show in f.
+_RESTORED = 1e-5
+_NEWTON_STEPS = 5
+
+
+class Tangent:
+    """The constraints at x to first order, each with slope 1 in units of the variables."""
+
+    def __init__(self, problem: LocalProblem, x: Floats, row: Floats, jacobian: Any) -> None:
+        units, at = problem.units, x[problem.moving]
+        lengths = row_lengths(jacobian, units)
+        lengths[0] = 1.0
+        self.lengths = np.where(lengths > 0, lengths, 1.0)
+        matrix = scaled(jacobian, 1 / self.lengths, units)
+        self.gradient = (matrix[[0]].toarray() if problem.sparse else matrix)[0]
+        near = row[1:] >= -np.maximum(_ACTIVE * lengths[1:], problem.tolerances)
+        self.active = np.flatnonzero((problem.equality | near) & (lengths[1:] > 0))
+        self.normals = matrix[1 + self.active]
+        self.signed = self.active >= problem.n_eq
+        self.at_lower = at - problem.lower[problem.moving] <= _ACTIVE * units
+        self.at_upper = problem.upper[problem.moving] - at <= _ACTIVE * units
+        self.inside = ~(self.at_lower | self.at_upper)
+
+    def unheld(self, gradient: Floats) -> Floats:
+        """A gradient, less what the active bounds hold."""
+        held = (self.at_lower & (gradient > 0)) | (self.at_upper & (gradient < 0))
+        return np.where(held, 0.0, gradient)
+
+    def multipliers(self) -> Floats:
+        """One for each constraint, in the user's units: of the right signs, and with the least residual."""
+        multipliers = np.zeros(len(self.lengths) - 1)
+        if len(self.active):
+            with OneBlasThread():
+                multipliers[self.active] = self._weights() / self.lengths[1 + self.active]
+        return multipliers
+
+    def newton_step(self, gaps: Floats) -> Floats:
+        """The shortest step, in units, that lowers the active constraints by `gaps` and leaves no bound."""
+        step = np.zeros(len(self.inside))
+        with OneBlasThread():
+            step[self.inside] = least_squares(
+                self.normals[:, self.inside], -gaps / self.lengths[1 + self.active]
+            )
+        return step
+
+    def _weights(self) -> Floats:
+        used = np.ones(len(self.active), bool)
+        weights = self._fit(used)
+        entries = len(self.inside) * (2 * len(used) + np.count_nonzero(~self.inside))
+        if isinstance(self.normals, np.ndarray) and entries <= _SIGNED_FIT_ENTRIES:
+            pulled = self.unheld(self.gradient + weights @ self.normals)[~self.inside].any()
+            return self._fit_with_signs(weights) if pulled or (weights[self.signed] < 0).any() else weights
+        for _ in range(5):  # too large for that: drop the inequalities that pull the wrong way
+            if not (wrong := self.signed & (weights < 0)).any():
+                break
+            used &= ~wrong
+            weights = self._fit(used)
+        return np.where(self.signed, np.maximum(weights, 0.0), weights)
+
+    def _fit(self, used: Flags) -> Floats:
+        weights = np.zeros(len(used))
+        if used.any():
+            weights[used] = least_squares(self.normals[used][:, self.inside].T, -self.gradient[self.inside])
+        return weights
+
+    def _fit_with_signs(self, fallback: Floats) -> Floats:
+        held = np.concatenate([np.flatnonzero(self.at_lower), np.flatnonzero(self.at_upper)])
+        axes = np.zeros((len(held), len(self.gradient)))
+        axes[np.arange(len(held)), held] = np.where(np.arange(len(held)) < self.at_lower.sum(), -1.0, 1.0)
+        columns = np.vstack([self.normals, -self.normals[~self.signed], axes])
+        size = np.abs(self.gradient).max()
+        try:
+            found = size * nnls(columns.T, -self.gradient / size, maxiter=30 * len(columns))[0]
+        except (RuntimeError, ValueError):  # no convergence, a singular matrix, or an overflow
+            return np.where(self.signed, np.maximum(fallback, 0.0), fallback)
+        weights = found[: len(self.active)]
+        weights[~self.signed] -= found[len(weights) : len(weights) + np.count_nonzero(~self.signed)]
+        return weights
+
+
+def least_squares(matrix: Any, wanted: Floats) -> Floats:
+    """The shortest of the vectors that bring `matrix @ vector` nearest to `wanted`; 0 after an overflow."""
+    rows, columns = matrix.shape
+    dense = isinstance(matrix, np.ndarray)
+    if not (
+        rows and columns and np.isfinite(matrix if dense else matrix.data).all() and np.isfinite(wanted).all()
+    ):
+        return np.zeros(columns)
+    try:
+        if dense:
+            return np.asarray(np.linalg.lstsq(matrix, wanted, rcond=1e-10)[0], float)
+        damping = 1e-9
+        system = bmat(
+            [[damping * identity(rows), matrix], [matrix.T, -damping * identity(columns)]], format="csc"
+        )
+        return splu(system).solve(np.concatenate([wanted, np.zeros(columns)]))[rows:]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return np.zeros(columns)
+
+
+def restore(problem: LocalProblem, x: Floats, row: Floats) -> Steps[tuple[Floats, Floats]]:
+    """x and its row after Newton steps onto its active constraints, while they lessen the violation."""
+
+    def excess_of(row: Floats) -> float:
+        return float((violation(row[1:], problem.equality) / problem.tolerances).max(initial=0.0))
+
+    excess = excess_of(row)
+    if not excess > _RESTORED:
+        return x, row
+    jacobian = yield from problem.jacobian(x, row)
+    # Aiming inside an inequality by its rounding error lands on its feasible side.
+    inset = 0.5 * problem.rounding(x, jacobian)
+    for _ in range(_NEWTON_STEPS):
+        tangent = Tangent(problem, x, row, jacobian)
+        gaps = np.where(problem.equality, row[1:], np.maximum(row[1:] + inset, 0.0))[tangent.active]
+        moved = x.copy()
+        moved[problem.moving] += tangent.newton_step(gaps) * problem.units
+        moved = problem.project(moved)
+        new_row = yield from problem.row(moved)
+        if not excess_of(new_row) < 0.5 * excess:
+            break
+        x, row, excess = moved, new_row, excess_of(new_row)
+        if excess <= _RESTORED:
+            return x, row
+        if problem.exact:
+            jacobian = yield from problem.jacobian(x, row)
+    if excess > 1:
+        problem.widen_at(x, problem.rounding(x, jacobian))
+    return x, row

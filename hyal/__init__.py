@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from hyal._errors import HyalError, InputError
+from hyal._model.choice import Choice
 from hyal._model.problem import KnownOptimum, Problem
 from hyal._registry.names import available, make, register
 
@@ -47,6 +48,7 @@ __all__ = [
     "PSO",
     "SGA",
     "SHADE",
+    "Choice",
     "Config",
     "HyalError",
     "InputError",

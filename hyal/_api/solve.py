@@ -16,7 +16,8 @@ from hyal._evaluation.black_box import BlackBox
 from hyal._evaluation.gate import UNLIMITED, Gate, Limits
 from hyal._evaluation.threads import MAX_THREADS, running
 from hyal._model.contracts import violation
-from hyal._model.inputs import as_floats, read_starts
+from hyal._model.describe import describe
+from hyal._model.inputs import as_floats
 from hyal._model.problem import Problem
 from hyal._model.result import Result
 from hyal._model.variables import Variables
@@ -36,7 +37,7 @@ def solve(
     penalty: Any = None,
     multiplier: Any = None,
     local: Any = None,
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     seed: int | np.random.Generator | None = None,
     max_evals: float | None = None,
     max_time: float | None = None,
@@ -91,7 +92,7 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function, not {callback!r}")
     variables = Variables(problem)
-    starts = problem.x0 if x0 is None else read_starts(x0, problem.lower.size)
+    starts = problem.x0 if x0 is None else problem._names.starts(x0)
     starts = (
         np.empty((0, variables.size)) if starts is None else variables.project(starts.take(variables.free, 1))
     )
@@ -110,11 +111,21 @@ def solve(
         running(),
     ):
         gate = Gate(black_box, variables, limits, watch if meter.enabled else None)
-        record = Record(gate, sign, began, callback, method.config.max_iterations)
+
+        def described(result: Result) -> Result:
+            return describe(result, problem, black_box.layout, perf_counter() - began)
+
+        report = None if callback is None else lambda best: callback(described(best))
+        record = Record(gate, sign, began, report, method.config.max_iterations)
         rng = np.random.default_rng(black_box.seed)
         context = Context(gate, method, record, rng, variables.region(starts), starts, keep_searching)
         with np.errstate(all="ignore"):  # overflow and NaN are expected, and tested for
-            return run_search(problem, context, not_compiled)
+            try:
+                return described(run_search(problem, context, not_compiled))
+            except KeyboardInterrupt as interrupt:
+                if isinstance(best := getattr(interrupt, "result", None), Result):
+                    described(best)
+                raise
 
 
 def _unset(cap: Any) -> bool:

@@ -12,7 +12,6 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._baselines.meter import Meter, Outcome, Stop
 from hyal._errors import InputError, import_extra, unknown
-from hyal._model.inputs import read_starts
 from hyal._model.problem import Problem
 from hyal._registry.names import catalog_path, load
 from hyal._registry.settings import as_count
@@ -66,7 +65,7 @@ def run(
     budget = None if max_evals is None else as_count("max_evals", max_evals)
     meter = Meter(blind, budget, max_time, target, feasibility_tol, norm)
     rng = np.random.default_rng(seed)
-    start = rng.uniform(*meter.box) if x0 is None else read_starts(x0, problem.lower.size)[0]
+    start = rng.uniform(*meter.box) if x0 is None else problem._names.starts(x0)[0]
     try:
         return meter.outcome(baseline(meter, start, rng, keep_searching))
     except Stop as stop:

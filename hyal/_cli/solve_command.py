@@ -13,10 +13,7 @@ from hyal._errors import InputError, import_extra
 from hyal._model.result import Result
 from hyal._registry.config import PARTS, resolve
 from hyal._registry.names import factory
-from hyal._study.json_values import plain
 from hyal._study.sources import loading, open_problem
-
-JSON_VERSION = 1
 
 
 def command(
@@ -47,17 +44,12 @@ def command(
             if not isinstance(best := getattr(interrupt, "result", None), Result):
                 raise
             result, code = best, codes.INTERRUPTED
-    print(_json(result) if as_json else result, flush=True)
+    print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
     if plot is not None:
         from hyal._figures.history import history
 
         history(result).savefig(Path(plot).expanduser())
     return code
-
-
-def _json(result: Result) -> str:
-    fields = {name: value for name, value in result.items() if name != "history"}
-    return json.dumps({"version": JSON_VERSION, **plain(fields)}, allow_nan=False)
 
 
 def _check_figure_path(path: Path) -> None:

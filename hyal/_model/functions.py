@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from hyal._errors import InputError
 class Piece:
     """One group of outputs. A constraint means `lower <= output <= upper`, row by row.
 
-    `function` is None where a simulation returns all the pieces at once.
+    `function` is None where a simulation returns all the pieces at once. `names` is the user's name for
+    the group, or a name for each of its outputs.
     """
 
     label: str
@@ -23,6 +25,7 @@ class Piece:
     lower: ArrayLike = -np.inf
     upper: ArrayLike = np.inf
     jac: Callable[[Any], Any] | None = None
+    names: str | tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -62,10 +65,35 @@ class Layout:
         self.source, self.sign, self.offset = np.array(source), np.array(sign), np.array(offset)
         self.n_eq = len(equalities)
         self.n_ineq = len(inequalities) + len(mixed)
+        self._given = [piece.names for piece in functions.pieces]
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A different name for each row of [h, g]: the user's, or else its position, such as "ineq[2]"."""
+        outputs: list[str | None] = []
+        for given, size in zip(self._given, self.sizes, strict=True):
+            if isinstance(given, str):
+                outputs += [given] if size == 1 else [f"{given}[{i}]" for i in range(size)]
+            else:
+                outputs += given or [None] * size
+        sides = np.bincount(self.source)
+        names: dict[str, int] = {}
+        for row, place in enumerate(positional_names(self.n_eq, self.n_ineq), 1):
+            name = outputs[self.source[row]]
+            if name is not None and sides[self.source[row]] == 2:
+                name += " (upper)" if self.sign[row] > 0 else " (lower)"
+            name = name or place
+            names[f"{name} ({place})" if name in names else name] = row
+        return list(names)
 
     def apply(self, outputs: Floats) -> Floats:
         """Rows [f, h, g] from outputs on the last axis."""
         return self.sign * (outputs.take(self.source, axis=-1) - self.offset)
+
+
+def positional_names(n_eq: int, n_ineq: int) -> list[str]:
+    """What the rows of [h, g] are called below the front doors, and wherever the user gave no name."""
+    return [f"eq[{i}]" for i in range(n_eq)] + [f"ineq[{i}]" for i in range(n_ineq)]
 
 
 def _limits(piece: Piece, size: int) -> tuple[list[float], list[float]]:

@@ -1,5 +1,6 @@
 """Bounds, starting points and integrality as users write them, checked and made into arrays."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -47,14 +48,30 @@ def read_bounds(bounds: Any, size: int | None) -> tuple[Floats, Floats]:
         try:
             pairs = [(low, high) for low, high in bounds]
         except (TypeError, ValueError):
-            raise InputError("bounds must be one (low, high) pair a variable, or a Bounds object") from None
+            raise InputError(
+                "bounds must be one (low, high) pair a variable, a Bounds object, or a dict by name, "
+                "which is also where a Choice goes"
+            ) from None
         lower, upper = _side([p[0] for p in pairs], -np.inf), _side([p[1] for p in pairs], np.inf)
-    if not 1 <= lower.size <= MAX_VARIABLES:
-        raise InputError(f"the bounds give {lower.size} variables; hyal takes 1 to {MAX_VARIABLES:,}")
+    check_size(lower.size)
+    return lower, upper
+
+
+def check_size(size: int) -> None:
+    """Refuse a problem with no variables, or too many."""
+    if not 1 <= size <= MAX_VARIABLES:
+        raise InputError(f"the bounds give {size} variables; hyal takes 1 to {MAX_VARIABLES:,}")
+
+
+def check_box(lower: Floats, upper: Floats, integer: Flags, name: Callable[[int], str]) -> None:
+    """Refuse bounds that leave some variable no value. `name(i)` is what to call variable i."""
     if found := faulty_interval(lower, upper, open_side="None or inf"):
         i, fault = found
-        raise InputError(f"the bounds of x[{i}], ({lower[i]:g}, {upper[i]:g}), {fault}")
-    return lower, upper
+        raise InputError(f"the bounds of {name(i)}, ({lower[i]:g}, {upper[i]:g}), {fault}")
+    empty = integer & (np.ceil(lower) > np.floor(upper))
+    if empty.any():
+        i = int(empty.argmax())
+        raise InputError(f"{name(i)} is an integer, but its bounds ({lower[i]:g}, {upper[i]:g}) hold none")
 
 
 def faulty_interval(lower: Floats, upper: Floats, open_side: str) -> tuple[int, str] | None:
@@ -70,20 +87,22 @@ def faulty_interval(lower: Floats, upper: Floats, open_side: str) -> tuple[int, 
 
 
 def _side(limits: Any, open_side: float) -> Floats:
-    side = as_floats("bounds", [open_side if limit is None else limit for limit in limits])
+    side = as_floats("bounds", [open_side if limit is None else _alone(limit) for limit in limits])
     if side.size != len(limits):
         raise InputError("each of the bounds must be one number or None")
     return side.ravel()
 
 
-def read_integrality(integrality: Any, lower: Floats, upper: Floats) -> Flags:
+def _alone(limit: Any) -> Any:
+    """The number in an array or list of one element, which SciPy takes as a bound."""
+    if isinstance(limit, np.ndarray) and limit.size == 1:
+        return limit.item()
+    return limit[0] if isinstance(limit, list | tuple) and len(limit) == 1 else limit
+
+
+def read_integrality(integrality: Any, size: int) -> Flags:
     """Which variables are integers."""
     flags = as_floats("integrality", False if integrality is None else integrality)
-    if flags.ndim > 1 or flags.size not in (1, lower.size) or not ((flags == 0) | (flags == 1)).all():
-        raise InputError(f"integrality must be true or false for each of the {lower.size} variables")
-    integer = np.broadcast_to(flags, lower.shape) == 1
-    empty = integer & (np.ceil(lower) > np.floor(upper))
-    if empty.any():
-        i = int(empty.argmax())
-        raise InputError(f"x[{i}] is an integer, but its bounds ({lower[i]:g}, {upper[i]:g}) hold none")
-    return integer
+    if flags.ndim > 1 or flags.size not in (1, size) or not ((flags == 0) | (flags == 1)).all():
+        raise InputError(f"integrality must be true or false for each of the {size} variables")
+    return np.full(size, flags == 1)

@@ -1,27 +1,32 @@
 """What a user wants solved."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hyal._arrays import Floats
-from hyal._errors import InputError
+from hyal._errors import InputError, unknown
+from hyal._model.domain import read_domain
 from hyal._model.functions import Functions, Layout, Piece
-from hyal._model.inputs import as_floats, read_bounds, read_integrality, read_starts
+from hyal._model.inputs import as_floats
+from hyal._model.named_functions import jac_of_vector, of_vector
+from hyal._model.names import Names, check_name, repeated
 from hyal._model.outputs import check_objective, read_point, split_simulation
 from hyal._registry.settings import as_choice, as_flag, as_number, brief
 
 Function = Callable[[Any], Any]
+Constraints = Function | Iterable[Function] | Mapping[str, Function] | None
 
 
 @dataclass(frozen=True, eq=False)
 class KnownOptimum:
     """A problem's known answer, for judging results. No solver sees it.
 
-    `x` has one row for each global optimum. A multiplier that is not unique is NaN.
+    `x` has one row for each global optimum; for named variables it may be a dict, or a list of them.
+    A multiplier that is not unique is NaN.
     """
 
     fun: float
@@ -32,7 +37,7 @@ class KnownOptimum:
     def __post_init__(self) -> None:
         self.__dict__["fun"] = as_number("the optimum's fun", self.fun)
         for name, dimensions in (("x", 2), ("eq_multipliers", 1), ("ineq_multipliers", 1)):
-            if (value := getattr(self, name)) is not None:
+            if (value := getattr(self, name)) is not None and not (name == "x" and _is_by_name(value)):
                 self.__dict__[name] = np.array(as_floats(f"the optimum's {name}", value), ndmin=dimensions)
 
 
@@ -42,11 +47,16 @@ class Problem:
     Args:
         objective: a function of x that returns one number.
         bounds: a (low, high) pair for each variable, or a SciPy `Bounds`. None or inf is an open side.
-        eq, ineq: a function that returns a number or a vector, or a list of such functions.
-        x0: one starting point, or several as rows. Points outside the bounds are moved onto them.
+            A dict gives the variables names, and the functions then get a dict in place of x. Each of its
+            entries is a pair of numbers, a pair of arrays, or a `Choice`.
+        eq, ineq: a function that returns a number or a vector, a list of such functions, or a dict of
+            them by name.
+        x0: one starting point, or several as rows or as a list of dicts. Points outside the bounds are
+            moved onto them.
         jac: the objective's gradient, or a dict with the keys "objective", "eq" and "ineq" that mirrors
-            the functions. Local solves use it when the problem is not compiled.
-        integrality: true for each integer variable.
+            the functions. Local solves use it when the problem is not compiled. For named variables it
+            may return a dict of slopes.
+        integrality: true for each integer variable, or a list of their names.
         maximize: seek the largest objective.
         vectorized: the functions take S points at once, with shape (n, S).
         compile: "auto" traces the functions into the kernels where that is possible and right, True
@@ -61,11 +71,11 @@ class Problem:
         objective: Function,
         bounds: Any = None,
         *,
-        eq: Function | Iterable[Function] | None = None,
-        ineq: Function | Iterable[Function] | None = None,
-        x0: ArrayLike | None = None,
+        eq: Constraints = None,
+        ineq: Constraints = None,
+        x0: Any = None,
         jac: Function | dict[str, Any] | None = None,
-        integrality: ArrayLike | None = None,
+        integrality: Any = None,
         maximize: bool = False,
         vectorized: bool = False,
         compile: bool | Literal["auto"] = "auto",
@@ -78,15 +88,17 @@ class Problem:
         given = jac if isinstance(jac, dict) else {"objective": jac}
         jacs = {as_choice("a key of jac", key, ("objective", "eq", "ineq")): given[key] for key in given}
         self.maximize = as_flag("maximize", maximize)
+        domain = read_domain(bounds, x0, integrality)
+        self.lower, self.upper, self.integrality = domain.lower, domain.upper, domain.integrality
+        self.x0, self._names = domain.starts, domain.names
         pieces = (
-            *_pieces("objective", objective, jacs.get("objective"), -np.inf, np.inf),
-            *_pieces("eq", eq, jacs.get("eq"), 0.0, 0.0),
-            *_pieces("ineq", ineq, jacs.get("ineq"), -np.inf, 0.0),
+            *_pieces("objective", objective, jacs.get("objective"), (-np.inf, np.inf), self._names),
+            *_pieces("eq", eq, jacs.get("eq"), (0.0, 0.0), self._names),
+            *_pieces("ineq", ineq, jacs.get("ineq"), (-np.inf, 0.0), self._names),
         )
+        if twice := repeated([piece.names for piece in pieces if isinstance(piece.names, str)]):
+            raise InputError(f"eq and ineq both have a constraint called {twice!r}")
         self._functions = Functions(pieces, maximize=self.maximize)
-        self.lower, self.upper = read_bounds(bounds, None if x0 is None else read_starts(x0).shape[1])
-        self.x0 = None if x0 is None else read_starts(x0, self.lower.size)
-        self.integrality = read_integrality(integrality, self.lower, self.upper)
         self.vectorized = as_flag("vectorized", vectorized)
         if isinstance(compile, str) and compile.strip().lower() != "auto":
             raise InputError(f"compile must be True, False or 'auto', not {compile!r}")
@@ -94,6 +106,8 @@ class Problem:
         self.on_error = as_choice("on_error", on_error, ("raise", "skip"))
         self.name = None if name is None else str(name)
         self.optimum = optimum if isinstance(optimum, KnownOptimum | None) else KnownOptimum(optimum)
+        if self.optimum is not None and _is_by_name(self.optimum.x):
+            self.optimum = replace(self.optimum, x=self._names.starts(self.optimum.x))
 
     @classmethod
     def from_simulation(cls, simulation: Function, bounds: Any = None, **options: Any) -> Self:
@@ -112,15 +126,12 @@ class Problem:
             Piece("the simulation's eq", None, 0.0, 0.0),
             Piece("the simulation's ineq", None, upper=0.0),
         )
-        problem._functions = Functions(pieces, simulation, problem.maximize)
+        problem._functions = Functions(pieces, of_vector(simulation, problem._names), problem.maximize)
         return problem
 
-    def evaluate(self, x: ArrayLike) -> tuple[float, Floats, Floats]:
-        """`(f, eq, ineq)` at one point, from the problem's own functions."""
-        point = as_floats("x", x)
-        if point.size != self.lower.size or not np.isfinite(point).all():
-            raise InputError(f"x must be one point of {self.lower.size} numbers, all finite, not {brief(x)}")
-        point = point.ravel()
+    def evaluate(self, x: ArrayLike | Mapping[str, Any]) -> tuple[float, Floats, Floats]:
+        """`(f, eq, ineq)` at one point, a vector or a dict by name, from the problem's own functions."""
+        point = self._names.to_vector(x)
         argument = point[:, None] if self.vectorized else point
         functions = self._functions
         returned: Iterable[Any]
@@ -141,15 +152,43 @@ class Problem:
         return f"<Problem{'' if self.name is None else ' ' + repr(self.name)} in {self.lower.size} variables>"
 
 
-def _pieces(label: str, functions: Any, jacs: Any, lower: float, upper: float) -> list[Piece]:
+def _is_by_name(points: Any) -> bool:
+    return isinstance(points[0] if isinstance(points, list | tuple) and points else points, Mapping)
+
+
+def _pieces(label: str, functions: Any, jacs: Any, limits: tuple[float, float], names: Names) -> list[Piece]:
+    labelled = _by_name if isinstance(functions, Mapping) else _by_position
+    return [
+        Piece(own_label, of_vector(function, names), *limits, jac_of_vector(jac, names), name)
+        for own_label, function, jac, name in labelled(label, functions, jacs)
+    ]
+
+
+def _by_position(label: str, functions: Any, jacs: Any) -> list[tuple[str, Function, Any, str | None]]:
     single = callable(functions)
     functions, jacs = _listed(label, functions), _listed(f"the jac of {label}", jacs)
     if jacs and len(jacs) != len(functions):
         raise InputError(f"{label} has {len(functions)} functions, but its jac has {len(jacs)}")
     return [
-        Piece(label if single else f"{label}[{i}]", function, lower, upper, jacs[i] if jacs else None)
+        (label if single else f"{label}[{i}]", function, jacs[i] if jacs else None, None)
         for i, function in enumerate(functions)
     ]
+
+
+def _by_name(label: str, functions: Any, jacs: Any) -> list[tuple[str, Function, Any, str | None]]:
+    jacs = {} if jacs is None else jacs
+    if not isinstance(jacs, Mapping):
+        raise InputError(f"{label} is a dict, so its jac must be a dict with the same names")
+    for what, given in ((label, functions), (f"the jac of {label}", jacs)):
+        for name, function in given.items():
+            if check_name(what, name) not in functions:
+                raise unknown(f"constraint in {what}", name, functions)
+            if not callable(function):
+                raise InputError(
+                    f"{what}[{name!r}] must be a function, not {brief(function)}; "
+                    "SciPy's forms of constraint go to hyal.minimize"
+                )
+    return [(f"{label}[{name!r}]", function, jacs.get(name), name) for name, function in functions.items()]
 
 
 def _listed(label: str, functions: Any) -> list[Function]:

@@ -1,12 +1,19 @@
 """What a solve returns."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from hyal._arrays import Flags, Floats
+from hyal._model import display
+from hyal._model.json_values import plain
+from hyal._model.legend import Legend
+from hyal._model.names import Names
+
+JSON_VERSION = 1
 
 
 class Status(enum.IntEnum):
@@ -42,6 +49,12 @@ class Optimum:
     fun: float
     maxcv: float
     count: int
+    _names: Names | None = field(default=None, repr=False)
+
+    @property
+    def variables(self) -> dict[str, Any]:
+        """x by name."""
+        return (self._names or Names(len(self.x))).to_dict(self.x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +69,26 @@ class History:
     local: Flags  # whether the row is a local solve
     evaluations: np.ndarray  # spent so far
     seconds: Floats  # since the call began
+    search: np.ndarray  # the name of the search that made the row
+    best: Floats  # the best feasible objective so far; NaN before there is one
+    _legend: Legend | None = field(default=None, repr=False)
+
+    def table(self) -> dict[str, np.ndarray]:
+        """The history as columns, which `pandas.DataFrame` takes.
+
+        They are `evaluations`, `seconds`, `search`, `local`, `best`, `fun` and `violation`; each variable
+        under its name; and `multiplier[name]` and `penalty[name]` for each constraint.
+        """
+        legend = self._legend or Legend.unnamed(self.x.shape[1])
+        own = ("evaluations", "seconds", "search", "local", "best", "fun", "violation")
+        columns = {name: np.array(getattr(self, name)) for name in own}
+        rows = legend.constraints(0, self.multipliers.shape[1])
+        duals = {
+            f"{kind}[{name}]": column
+            for kind, values in (("multiplier", self.multipliers), ("penalty", self.penalties))
+            for name, column in zip(rows, values.T.copy(), strict=True)
+        }
+        return columns | legend.names.columns(self.x, taken=columns | duals) | duals
 
     def __len__(self) -> int:
         return len(self.fun)
@@ -68,6 +101,7 @@ class Result(OptimizeResult):
     """A `scipy.optimize.OptimizeResult`; the manual's page on results describes each field."""
 
     x: Floats
+    variables: dict[str, Any]
     fun: float
     eq: Floats
     ineq: Floats
@@ -87,16 +121,37 @@ class Result(OptimizeResult):
     evaluator: str
     evaluator_note: str
 
-    def __repr__(self) -> str:
-        if "status" not in self:  # as a callback gets it
-            return str(super().__repr__())
-        lines = {
-            "success": f"{self.success} ({self.status.name})",
-            "message": self.message,
-            "fun": f"{self.fun:.12g}",
-            "x": np.array2string(self.x, precision=8, threshold=12, max_line_width=1000, separator=", "),
-            "maxcv": f"{self.maxcv:.3g}",
-            "work": f"{self.nfev:,} evaluations, {self.nit:,} iterations, seed {self.seed}",
-            "evaluator": self.evaluator + (f" ({self.evaluator_note})" if self.evaluator_note else ""),
+    def to_dict(self) -> dict[str, Any]:
+        """The result in plain lists, dicts, numbers and text, which `json.dumps` takes.
+
+        NaN and inf become None. It has every field but `history`, and also `seconds`, `constraints` by
+        name, and the `version` of this format.
+        """
+        legend = self._legend()
+        fields = {name: value for name, value in self.items() if name != "history"}
+        fields["variables"] = legend.plain_variables(self.x)
+        if "optima" in self:
+            fields["optima"] = [
+                {name: getattr(optimum, name) for name in ("x", "fun", "maxcv", "count")}
+                | {"variables": legend.plain_variables(optimum.x)}
+                for optimum in self.optima
+            ]
+        fields["constraints"] = {
+            row.name: {"kind": row.kind, "value": row.value, "multiplier": row.multiplier, "state": row.state}
+            for row in legend.constraint_rows(self)
         }
-        return "\n".join(f"{name:>9}: {text}" for name, text in lines.items())
+        return {"version": JSON_VERSION, **plain(fields), "seconds": plain(legend.seconds)}
+
+    def __repr__(self) -> str:
+        if not self.keys() >= display.NEEDED:
+            return str(super().__repr__())
+        return display.as_text(self, self._legend())
+
+    def _repr_html_(self) -> str | None:
+        return display.as_html(self, self._legend()) if self.keys() >= display.NEEDED else None
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))  # or IPython would print it as the dict that it also is
+
+    def _legend(self) -> Legend:
+        return vars(self).get("_given_legend") or Legend.unnamed(len(self.x))

@@ -37,7 +37,9 @@ class Record:
     def add(self, x: Floats, row: Floats, multipliers: Floats | None, penalties: Floats | None) -> None:
         """Note an iterate; a local solve has no penalties. Raises `Stop` if the callback asks."""
         gate = self._gate
-        self._rows.append((x, row, multipliers, penalties, gate.nfev, perf_counter() - self._began))
+        feasible = gate.best is not None and gate.referee.standing[0] == 0
+        lowest = gate.best[1][0] if gate.best and feasible else np.nan
+        self._rows.append((x, row, multipliers, penalties, gate.nfev, perf_counter() - self._began, lowest))
         if self._callback is None:
             return
         best = Result(self.describe(*(gate.best or (x, row))), nfev=gate.nfev, nit=len(self))
@@ -65,8 +67,8 @@ class Record:
         gate, count = self._gate, len(self)
         equality = gate.equality if gate.ready else np.zeros(0, bool)
         unknown = np.full(len(equality), np.nan)
-        x, rows, multipliers, penalties, evaluations, seconds = (
-            zip(*self._rows, strict=True) if count else [()] * 6
+        x, rows, multipliers, penalties, evaluations, seconds, best = (
+            zip(*self._rows, strict=True) if count else [()] * 7
         )
 
         def table(rows: Any, width: int) -> Floats:
@@ -82,4 +84,6 @@ class Record:
             local=np.array([row is None for row in penalties], bool),
             evaluations=np.array(evaluations, np.int64),
             seconds=np.array(seconds, float),
+            search=np.array(["local" if row is None else "evolution" for row in penalties], str),
+            best=self._sign * np.array(best, float),
         )

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from hyal._api.parts import read_method
+from hyal._model.json_values import plain
 from hyal._model.problem import Problem
 from hyal._registry.config import PARTS
-from hyal._study.json_values import plain
 from hyal._study.plan import PlannedProblem, PlannedSolver
 from hyal._study.sources import loading
 from hyal._study.starts import start

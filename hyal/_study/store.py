@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from hyal._errors import InputError
-from hyal._study.json_values import plain
+from hyal._model.json_values import plain
 
 FORMAT = "hyal-study"
 VERSION = 1

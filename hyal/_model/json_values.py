@@ -22,3 +22,12 @@ def plain(value: Any) -> Any:
     if isinstance(value, enum.Enum):
         return value.name.lower()
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def plain_label(label: Any) -> Any:
+    """The value of a choice as it is written to a file: itself if JSON has such a value, or else its text."""
+    if isinstance(label, enum.Enum):
+        return label.name
+    if label is None or isinstance(label, str | int) or (isinstance(label, float) and math.isfinite(label)):
+        return label
+    return getattr(label, "__name__", None) or str(label)

@@ -1,5 +1,6 @@
 """The default against restarted SLSQP, differential evolution and pycma, under one protocol."""
 
+import os
 import tempfile
 import tomllib
 from typing import Any
@@ -12,7 +13,7 @@ from hyal._study.study_file import built_in
 
 from .common import CEC_2006, PAPER, SMALL, require, runs, unit
 
-SOLVERS = ["default", "slsqp", "differential_evolution", "pycma"]
+SOLVERS = ["default", "slsqp", "differential_evolution", "pycma", "pycma_slsqp"]
 FEASIBLE_CEC = [name for name in CEC_2006 if name != "g20"]
 # Those on which restarted SLSQP hits, from finite differences, within FIRST_HIT's budget.
 SMOOTH = [*PAPER, *(name for name in FEASIBLE_CEC if name not in ("g02", "g22"))]
@@ -26,11 +27,16 @@ FIRST_HIT = {
 }
 
 
+def table_of(study: str) -> dict[str, Any]:
+    """A built-in study's keys."""
+    table = tomllib.loads(built_in()[study].read_text("utf-8"))
+    del table["version"]
+    return table
+
+
 def performed(study: str | dict[str, Any], **choices: Any) -> list[Any]:
     """The runs of a built-in study, or of one given as a table."""
-    if isinstance(study, str):
-        study = tomllib.loads(built_in()[study].read_text("utf-8"))
-        del study["version"]
+    study = table_of(study) if isinstance(study, str) else study
     with tempfile.TemporaryDirectory() as folder:
         table = study | {"max_evals": 300} if SMALL else study
         done = hyal.study.run(table, folder, jobs=1, figures=False, **choices).runs
@@ -53,18 +59,25 @@ class CEC2006:
 
 
 class Planted:
-    """Nine black boxes of each landscape. The aim is no peer ahead in any, and all behind in total."""
+    """Nine black boxes of each landscape. The aim is no peer ahead in any, and all behind in total.
+
+    HYAL_BENCH_INSTANCE=N takes the instances N to N + 2, and the seed N, in place of the study's 0.
+    """
 
     params = (SOLVERS, list(LANDSCAPES))
     param_names = ("solver", "landscape")
 
     def setup(self, solver: str, landscape: str) -> None:
-        if solver == "pycma":
+        if solver.startswith("pycma"):
             require("cma")
 
     @unit("solved of 9")
     def track_solved(self, solver: str, landscape: str) -> float:
-        done = performed("planted", problems=[landscape], solvers=[solver], runs=runs(1))
+        first = int(os.environ.get("HYAL_BENCH_INSTANCE", 0))
+        study = table_of("planted") | {"seed": first}
+        for problem in study["problems"]:
+            problem["vary"]["instance"] = [first + instance for instance in problem["vary"]["instance"]]
+        done = performed(study, problems=[landscape], solvers=[solver], runs=runs(1))
         return sum(run.final_hit for run in done) / runs(1)
 
 

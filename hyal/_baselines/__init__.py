@@ -10,6 +10,6 @@ hit, pass `target` and read `outcome.nfev` if `outcome.reached`; `outcome.progre
 """
 
 from hyal._baselines.meter import Outcome
-from hyal._baselines.runner import find, names, run
+from hyal._baselines.runner import find, names, packages, restarts, run
 
-__all__ = ["Outcome", "find", "names", "run"]
+__all__ = ["Outcome", "find", "names", "packages", "restarts", "run"]

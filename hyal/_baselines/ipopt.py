@@ -1,6 +1,9 @@
 """IPOPT, from the casadi wheel, with exact derivatives of the traced problem."""
 
-from collections.abc import Callable
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import casadi
@@ -16,6 +19,8 @@ OPTIONS = {
     "ipopt.max_iter": 2000,
     "ipopt.print_level": 0,
     "ipopt.sb": "yes",
+    "ipopt.option_file_name": "",  # or an ipopt.opt in the working folder would change the method
+    "inputs_check": False,  # it only prints a warning about surplus equalities
     "print_time": False,
     "show_eval_warnings": False,
     "calc_lam_p": False,
@@ -45,6 +50,27 @@ class _Witness(casadi.Callback):
         return [np.nan]
 
 
+@contextlib.contextmanager
+def _interrupts_kept(witness: _Witness) -> Iterator[None]:
+    """Hand what Ctrl-C raises to the witness. casadi would take it for one failed solve, and go on."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def keep(*arguments: Any) -> None:
+        try:
+            handler(*arguments)
+        except BaseException as error:
+            witness.raised = error
+
+    signal.signal(signal.SIGINT, keep)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
 def ipopt(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool) -> str:
     """IPOPT as in the paper: exact gradients and Jacobians, and a limited-memory Hessian."""
     return _solve(meter, x, rng, keep_searching, "limited-memory")
@@ -71,7 +97,8 @@ def _solve(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bo
     }
     solver = casadi.nlpsol("watched", "ipopt", watched, options | derivatives | {"no_nlp_grad": True})
     while True:
-        solution = solver(x0=x, **limits)
+        with _interrupts_kept(witness):
+            solution = solver(x0=x, **limits)
         if witness.raised is not None:
             raise witness.raised
         if not keep_searching:

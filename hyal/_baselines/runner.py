@@ -21,7 +21,7 @@ Baseline = Callable[[Meter, Floats, np.random.Generator, bool], str]
 
 
 @functools.cache
-def _entries() -> dict[str, dict[str, str]]:
+def _entries() -> dict[str, dict[str, Any]]:
     return tomllib.loads(catalog_path("baselines.toml").read_text("utf-8"))
 
 
@@ -30,14 +30,23 @@ def names() -> list[str]:
     return list(_entries())
 
 
+def packages(name: str) -> list[str]:
+    """What a baseline needs of the extra "baselines"."""
+    return [_entries()[name]["needs"]] if "needs" in _entries()[name] else []
+
+
+def restarts(name: str) -> bool:
+    """Whether a baseline restarts even without `keep_searching`."""
+    return _entries().get(name, {}).get("restarts", False)
+
+
 def find(name: str) -> Baseline:
     """A baseline with its package imported, so that no run's time includes the import."""
     if name not in _entries():
         raise unknown("baseline", name, names())
-    entry = _entries()[name]
-    if "needs" in entry:
-        import_extra(entry["needs"], "baselines")
-    return load(entry["function"])
+    for package in packages(name):
+        import_extra(package, "baselines")
+    return load(_entries()[name]["function"])
 
 
 def run(

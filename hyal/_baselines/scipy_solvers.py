@@ -10,13 +10,13 @@ from hyal._baselines.meter import Meter
 
 STARTS = 100
 UNUSABLE_VALUE = 1e30  # finite, so that a line search backs away from it
-POLISH_SHARE = 0.1
+POLISH_SHARE = 0.1  # of the evaluations left, kept back from a population for SLSQP
 
 
 def restarted_slsqp(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool) -> str:
     """SciPy's SLSQP, restarted from uniform points until max_evals, or else 100 times."""
     for _ in itertools.count() if keep_searching or meter.max_evals else range(STARTS):
-        _descend(meter, meter.usable_start(x, rng))
+        descend(meter, meter.usable_start(x, rng))
         x = rng.uniform(*meter.box)
     return "max_iterations"
 
@@ -28,7 +28,7 @@ def differential_evolution(meter: Meter, x: Floats, rng: np.random.Generator, ke
         size, generations = 15 * x.size, 1000
         if meter.max_evals is not None:
             generations = max(1, int((1 - POLISH_SHARE) * (meter.max_evals - meter.count) / size) - 1)
-        band = np.full(meter.n_eq, meter.tolerance / max(1, meter.n_eq) ** (1 / meter.norm))
+        band = np.full(meter.n_eq, _band(meter))
         constraint = optimize.NonlinearConstraint(
             lambda x: _finite_row(meter, x)[1:],
             np.concatenate([-band, np.full(meter.n_ineq, -np.inf)]),
@@ -47,10 +47,15 @@ def differential_evolution(meter: Meter, x: Floats, rng: np.random.Generator, ke
             polish=False,
             seed=rng,
         )
-        _descend(meter, result.x)
+        descend(meter, result.x)
         if not keep_searching:
             return "converged" if result.success else "max_iterations"
         x = rng.uniform(*meter.box)
+
+
+def _band(meter: Meter) -> float:
+    """How far from zero all the equalities may be at a feasible point."""
+    return meter.tolerance / max(1, meter.n_eq) ** (1 / meter.norm)
 
 
 def _finite_row(meter: Meter, x: Floats) -> Floats:
@@ -58,11 +63,20 @@ def _finite_row(meter: Meter, x: Floats) -> Floats:
     return np.full(1 + meter.n_eq + meter.n_ineq, UNUSABLE_VALUE) if row is None else row
 
 
-def _descend(meter: Meter, x: Floats) -> None:
+def descend(meter: Meter, x: Floats) -> None:
     """One SLSQP solve with finite differences. The objective and the constraints share their points."""
     split = 1 + meter.n_eq
     constraints = []
-    if meter.n_eq:
+    if meter.n_eq > np.sum(meter.lower < meter.upper):
+        # SLSQP refuses more equalities than variables, and first overruns its workspace (SciPy issue 25665).
+        for sign in (1, -1):
+            constraints.append(
+                {
+                    "type": "ineq",
+                    "fun": lambda x, s=sign: _band(meter) / 2 + s * _finite_row(meter, x)[1:split],
+                }
+            )
+    elif meter.n_eq:
         constraints.append({"type": "eq", "fun": lambda x: _finite_row(meter, x)[1:split]})
     if meter.n_ineq:
         constraints.append({"type": "ineq", "fun": lambda x: -_finite_row(meter, x)[split:]})

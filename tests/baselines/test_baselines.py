@@ -1,5 +1,7 @@
 """Every baseline counts honestly, keeps to its caps, and leaves no trace."""
 
+import signal
+import threading
 import warnings
 
 import numpy as np
@@ -85,7 +87,7 @@ def test_a_users_exception_comes_out(name):
         _baselines.run(name, hyal.Problem(objective, [(0, 1)] * 2))
 
 
-@pytest.mark.parametrize("name", ["slsqp", "differential_evolution", "pycma"], indirect=True)
+@pytest.mark.parametrize("name", ["slsqp", "differential_evolution", "pycma", "pycma_slsqp"], indirect=True)
 def test_black_box_with_integers_and_a_failing_region(name):
     problem = hyal.Problem.from_simulation(
         lambda x: (
@@ -117,6 +119,42 @@ def test_ipopt_gives_multipliers_and_refuses_black_boxes(name):
     assert outcome.multipliers == pytest.approx([0.5, 0], abs=1e-6)
     with pytest.raises(hyal.InputError, match="exact derivatives"):
         _baselines.run(name, hyal.Problem(lambda x: x[0], [(0, 1)], compile=False))
+
+
+@pytest.mark.parametrize("name", ["slsqp", "differential_evolution", "ipopt"], indirect=True)
+def test_more_equalities_than_variables(name, capfd):
+    problem = hyal.Problem(
+        lambda x: x @ x,
+        [(-2, 2)] * 2,
+        eq=lambda x: np.arange(1, 41) * (x[0] + x[1] - 1),
+        ineq=lambda x: -x[0],
+    )
+    outcome = _baselines.run(name, problem, max_evals=300)
+    assert capfd.readouterr() == ("", "")
+    if name != "ipopt":  # which gives up on them
+        assert outcome.fun == pytest.approx(0.5, abs=1e-4) and outcome.maxcv <= 1e-6
+
+
+@pytest.mark.parametrize("name", ["pycma_slsqp"], indirect=True)
+def test_polishing_gives_pycma_the_digits_that_its_budget_does_not(name):
+    plain, polished = (_baselines.run(each, on_a_circle(), max_evals=200) for each in ("pycma", name))
+    assert polished.fun == pytest.approx(-2, abs=1e-5) and polished.maxcv <= 1e-6 < plain.maxcv
+
+
+@pytest.mark.parametrize("name", ["ipopt"], indirect=True)
+def test_ipopt_ignores_an_options_file_and_stops_for_ctrl_c(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 1\n")
+    assert _baselines.run(name, on_a_circle(), x0=[-0.5, -1.5]).reason == "solve_succeeded"
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for delay in (0.2, 0.23, 0.26):
+            with pytest.raises(KeyboardInterrupt):
+                threading.Timer(delay, signal.raise_signal, [signal.SIGINT]).start()
+                _baselines.run(name, on_a_circle(), keep_searching=True, max_time=20)
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def test_bare_ipopt_solve():

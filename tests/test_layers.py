@@ -13,7 +13,7 @@ ORDER = [
     *("_arrays", "_errors", "_kernels", "_registry", "_model", "_problems", "_tracing", "_structure"),
     *("_ampl", "_evaluation"),
     *("_inner", "_lagrangian", "_local", "_search", "_api", "_baselines", "_study", "_figures"),
-    *("study", "plot", "_cli", "__main__"),
+    *("_report", "study", "plot", "_cli", "__main__"),
 ]
 SOURCES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]
 
@@ -41,8 +41,6 @@ def test_every_package_has_its_place():
 def test_imports_run_one_way(own):
     # Built-in problems are reached only through the registry, so no solver can read their optima.
     allowed = set(ORDER[: ORDER.index(own) + 1]) - {"_problems"} | {own, "__version__"}
-    if own == "_study":  # a study ends by drawing its figures, which in turn read studies
-        allowed.add("_figures")
     if ORDER.index(own) > ORDER.index("_api"):
         allowed |= {"__init__", *hyal.__all__} - {"study", "plot"}
     wrong = {

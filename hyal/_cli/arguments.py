@@ -119,7 +119,7 @@ def _list_flags(parser: argparse.ArgumentParser) -> None:
 def _study_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("study", help="a built-in study, or a TOML file")
-    add("--out", required=True, metavar="DIR", help="the study's folder; runs stored there are not repeated")
+    add("--out", metavar="DIR", help="its folder, whose runs are not repeated (default: STUDY-results)")
     for what in ("problems", "solvers"):
         add(f"--{what}", type=_names, action="append", metavar="A,B,...", help=f"run only these {what}")
     add("--runs", type=number, metavar="N", help="starts for each problem; 0 only rewrites the report")

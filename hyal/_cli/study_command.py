@@ -2,17 +2,19 @@
 
 import itertools
 import sys
+from pathlib import Path
 from typing import Any
 
 from hyal._cli import codes
-from hyal._study.driver import run
 from hyal._study.results import Study, load
 from hyal._study.store import Store
 from hyal._study.tables import final_hits
+from hyal.study import run
 
 
-def command(study: str, out: str, progress: bool = True, **keywords: Any) -> int:
+def command(study: str, out: str | None = None, progress: bool = True, **keywords: Any) -> int:
     """Run the study and print its final hits. There is no solution only if every run failed."""
+    out = f"{Path(study).stem}-results" if out is None else out
     for key in keywords.keys() & {"problems", "solvers"}:
         keywords[key] = list(itertools.chain.from_iterable(keywords[key]))
     try:

@@ -3,8 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from hyal._errors import InputError, import_extra
-from hyal._study.results import Study
+from hyal._errors import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -13,28 +12,37 @@ FLOOR = 1e-12  # smaller values, zero among them, are drawn here on a logarithmi
 # Okabe and Ito's palette, which readers with any colour vision can tell apart, with a grey for its yellow.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 COLOURS = (BLUE, ORANGE, GREEN, RED, "#CC79A7", "#56B4E9", "#000000", "#888888")
-_DASHES = ("-", "--", "-.")
+
+
+def blank(width: float, height: float, title: str) -> "Figure":
+    """A figure of this size in inches, with no axes yet."""
+    import_extra("matplotlib", "plot")
+    from hyal._figures.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    figure.suptitle(literal(title, 80))
+    return figure
 
 
 def panels(
-    count: int, columns: int, size: tuple[float, float], title: str, **sharing: bool
+    count: int, columns: int, size: tuple[float, float], title: str, **sharing: bool | str
 ) -> tuple["Figure", list[Any]]:
     """A figure with `count` axes of `size` inches, in evenly filled rows of at most `columns`."""
-    import_extra("matplotlib", "plot")
-    from matplotlib.figure import Figure
-
     rows = math.ceil(count / columns)
     columns = math.ceil(count / rows)
-    figure = Figure(figsize=(max(6.5, columns * size[0] + 0.6), rows * size[1] + 1.0), layout="constrained")
+    figure = blank(max(6.5, columns * size[0] + 0.6), rows * size[1] + 1.0, title)
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())  # type: ignore[call-overload]
     for index in range(count, len(axes)):
         axes[index].remove()
         axes[index - columns].tick_params(labelbottom=True)
-    for panel in axes[:count]:
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.tick_params(labelsize=9)
-    figure.suptitle(literal(title, 80))
-    return figure, axes[:count]
+    return figure, [trimmed(panel) for panel in axes[:count]]
+
+
+def trimmed(panel: Any) -> Any:
+    """The panel, without its top and right edges."""
+    panel.spines[["top", "right"]].set_visible(False)
+    panel.tick_params(labelsize=9)
+    return panel
 
 
 def legend(figure: "Figure", handles: list[Any]) -> None:
@@ -49,24 +57,3 @@ def legend(figure: "Figure", handles: list[Any]) -> None:
 def literal(text: str, limit: int = 32) -> str:
     """A user's text, shortened, and kept from being read as mathematics."""
     return (text if len(text) <= limit else f"{text[: limit - 3]}...").replace("$", r"\$")
-
-
-def solver_style(study: Study, solver: str) -> dict[str, Any]:
-    """The same line for a solver in every figure. Later ones are thinner, so that equal curves all show."""
-    index = study.solvers.index(solver)
-    return {
-        "color": COLOURS[index % len(COLOURS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "linewidth": 2.8 - 1.5 * index / len(study.solvers),
-        "label": literal(solver),
-    }
-
-
-def check_study(study: object) -> None:
-    """Refuse anything but a study with runs."""
-    if not isinstance(study, Study):
-        raise InputError(
-            f"this figure takes a study from hyal.study.run or load, not a {type(study).__name__}"
-        )
-    if not study.runs:
-        raise InputError(f"the study in {study.folder} has no runs yet")

@@ -12,7 +12,7 @@ from hyal._baselines.box import finite_box
 from hyal._errors import InputError, import_extra
 from hyal._evaluation.black_box import UNUSABLE, BlackBox
 from hyal._figures.canvas import BLUE, GREEN, RED, legend, literal, panels
-from hyal._figures.curves import by_solver
+from hyal._figures.solvers import by_solver
 from hyal._model.problem import Problem
 from hyal._model.result import Result
 from hyal._registry.names import available

@@ -11,7 +11,9 @@ from typing import Any
 
 from hyal._figures.canvas import FLOOR
 from hyal._figures.contour import contour_map
-from hyal._figures.curves import convergence, solved_share, success_rate
+from hyal._figures.convergence import convergence
+from hyal._figures.shares import solved_share, success_rate
+from hyal._report import conditions
 from hyal._study.results import PERCENTILES, Study
 from hyal._study.sources import explain
 from hyal._study.store import slug, write_whole
@@ -31,6 +33,8 @@ th:first-child { text-align: left }
 small, figcaption { color: #555 }
 figure { margin: 1.5em 0 }
 img { max-width: 100% }
+.text th, .text td { text-align: left; white-space: normal; vertical-align: top }
+summary { cursor: pointer }
 a { color: #005a8e }
 """
 DPI = 100
@@ -47,14 +51,18 @@ GROUPS = [
     ("whole run", [("seconds", "median_seconds"), ("evals", "median_evaluations")]),
     ("multiplier", [("error", "median_multiplier_error")]),
 ]
-KEY = (
-    "Each table gives percentiles over the returned points, then medians. A run hits <em>ever</em> if any of "
-    "its recorded points is a hit, and <em>finally</em> if the point it returns is. Figures to the first hit "
-    "cover only the runs that hit; hyal's are taken at the end of that outer iteration or local solve. "
-    "Evaluations count points, and exact derivatives are free. In the convergence figures, a line is the "
-    f"median and a band spans 5% to 95% of the runs; values below {FLOOR:g} are drawn there. They follow "
-    "the iterate of a single Augmented Lagrangian run, and otherwise the best point so far."
-)
+KEY = f"""
+<p>A <em>hit</em> is a point that counts as the optimum. A run hits <em>ever</em> if any of its recorded
+points is a hit, and <em>finally</em> if the point that it returns is one. Each table gives percentiles over
+the returned points, and then medians. The figures to the first hit cover only the runs that hit, and hyal's
+are taken at the end of that outer iteration or local solve.</p>
+<p>Evaluations count points, and exact derivatives are not counted. A compiled evaluation takes a small
+fraction of the time of a Python call, which is what the baselines make. So compare by time if your functions
+are formulas, and by evaluations, with <code>black_box = true</code>, if they are slow.</p>
+<p>In a convergence figure, a line is the median over the runs of the least error that a feasible point has
+had so far, and a band spans the middle half of the runs. The dot is the median error of the returned points,
+as in the table. Values below {FLOOR:g} are drawn there.</p>
+"""
 
 
 def write_report(study: Study, figures: bool) -> None:
@@ -66,16 +74,17 @@ def write_report(study: Study, figures: bool) -> None:
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{STYLE}</style></head><body><h1>{title}</h1>",
+        f"<p>{escape(study._description)}</p>" if study._description else "",
         f"<p>{len(study.runs):,} runs, of which {sum(row['failed'] for row in rows):,} failed and "
-        f"{sum(row['timed_out'] for row in rows):,} reached their time cap.</p>",
+        f"{sum(row['timed_out'] for row in rows):,} reached their time cap. "
+        f"{escape(conditions.software(study))}</p>",
     ]
     if rows:
         parts += [_overview(study, rows), draw("problems solved", "solved", partial(solved_share, study))]
-        parts.append(f"<p>{KEY}</p>")
+        parts += [_solvers(study), f"<h2>How to read the rest</h2>{KEY}"]
     for problem in study.problems:
-        parts.append(
-            f'<h2 id="{slug(problem)}">{escape(problem)}</h2><p>{escape(_protocol(study, problem))}</p>'
-        )
+        parts.append(f'<h2 id="{slug(problem)}">{escape(problem)}</h2>')
+        parts.append(f"<p>{escape(conditions.protocol(study, problem))}</p>")
         parts += [_details([row for row in rows if row["problem"] == problem]), _mishaps(study, problem)]
         for label, function in _figures(study, problem).items():
             parts.append(draw(f"{problem}: {label}", f"{slug(problem)}-{label}", function))
@@ -86,8 +95,8 @@ def write_report(study: Study, figures: bool) -> None:
 def _figures(study: Study, problem: str) -> dict[str, Callable[[], Any]]:
     entry = study._entry(problem)
     figures = {
-        "success": partial(success_rate, study, problem),
         "convergence": partial(convergence, study, problem),
+        "success": partial(success_rate, study, problem),
     }
     if len(entry["definition"]["lower"]) == 2 and entry["name"] == problem:
         figures["map"] = partial(contour_map, study, problem)
@@ -107,9 +116,10 @@ def _figure(study: Study, label: str, stem: str, function: Callable[[], Any]) ->
     return f'<figure><img alt="{escape(label)}" src="data:image/png;base64,{data}"></figure>'
 
 
-def _table(head: Iterable[str], body: Iterable[str]) -> str:
+def _table(head: Iterable[str], body: Iterable[str], style: str = "") -> str:
     head_rows, body_rows = ("\n".join(f"<tr>{row}</tr>" for row in rows) for rows in (head, body))
-    return f'<div class="wide"><table><thead>{head_rows}</thead><tbody>{body_rows}</tbody></table></div>'
+    table = f"<table><thead>{head_rows}</thead><tbody>{body_rows}</tbody></table>"
+    return f'<div class="wide {style}">{table}</div>'
 
 
 def _overview(study: Study, rows: list[dict[str, Any]]) -> str:
@@ -136,22 +146,16 @@ def _overview(study: Study, rows: list[dict[str, Any]]) -> str:
     return f"<h2>Final hits</h2><p>{note}</p>{_table([head], body)}"
 
 
-def _protocol(study: Study, problem: str) -> str:
-    definition = study._entry(problem)["definition"]
-    if (variants := len({run.problem for run in study.select(problem)})) > 1:
-        text = f"{variants} problems, with their runs pooled."
-    else:
-        optimum, budget = definition["optimum"], definition["max_evals"]
-        text = f"Variables: {len(definition['lower'])}. "
-        text += (
-            f"f* = {optimum['fun']:.10g}."
-            if optimum
-            else "f* is the best feasible value that a run returned."
-        )
-        text += f" At most {budget:,} evaluations a run." if budget else ""
-    if definition["stop_at_optimum"] and definition["optimum"]:
-        text += " A run stops at its first hit."
-    return f"{text} A hit: {study._hit(problem)}."
+def _solvers(study: Study) -> str:
+    body = []
+    for solver in study.solvers:
+        definition = study._solvers[solver]
+        summary, restarts = escape(conditions.method(definition)), conditions.restarts(definition)
+        lines = "<br>".join(map(escape, conditions.settings(definition)))
+        details = f"<details><summary>{summary}</summary>{lines}</details>"
+        body.append(f"<th>{escape(solver)}</th><td>{restarts}</td><td>{details}</td>")
+    head = "<th>solver</th><th>restarts</th><th>definition</th>"
+    return f"<h2>Solvers</h2>{_table([head], body, 'text')}"
 
 
 def _details(rows: list[dict[str, Any]]) -> str:

@@ -1,54 +1,43 @@
-"""Run a study: check everything, do what the folder lacks, and write the report."""
+"""Run a study: check everything, then do what the folder lacks."""
 
 import dataclasses
+import importlib.util
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-import joblib
 from tqdm import tqdm
 
-from hyal._errors import InputError, MissingExtraError, import_extra, unknown
+from hyal import _baselines
+from hyal._errors import InputError, MissingExtraError
 from hyal._model.problem import Problem
-from hyal._registry.settings import as_count, given
+from hyal._registry.settings import given
 from hyal._study import identity
+from hyal._study.labels import meant
 from hyal._study.plan import Plan, PlannedProblem, PlannedSolver, Protocol
-from hyal._study.report import write_report
 from hyal._study.results import Study, load
 from hyal._study.single_run import Task
 from hyal._study.store import Store
-from hyal._study.study_file import at, read_study
-from hyal._study.tables import write_tables
-from hyal._study.workers import records
+from hyal._study.study_file import at
+from hyal._study.workers import read_jobs, records
 
 MAX_TASKS = 1_000_000
 
 
-def run(
-    study: str | os.PathLike[str] | Mapping[str, Any],
+def complete(
+    plan: Plan,
     out: str | os.PathLike[str],
     *,
-    problems: Iterable[str] | None = None,
-    solvers: Iterable[str] | None = None,
-    runs: int | None = None,
-    max_time: float | None = None,
-    jobs: int | None = None,
-    retry_failed: bool = False,
-    figures: bool = True,
-    progress: bool = False,
+    problems: Iterable[str] | None,
+    solvers: Iterable[str] | None,
+    runs: int | None,
+    max_time: float | None,
+    jobs: int | None,
+    retry_failed: bool,
+    figures: bool,
+    progress: bool,
 ) -> Study:
-    """Do the runs of a study that the folder `out` lacks, then write its tables and report there.
-
-    Args:
-        study: a built-in name, the path of a TOML file, or a dict with a file's keys.
-        problems, solvers: do only these. The report still covers everything stored.
-        runs, max_time: replace the study's values, for every problem.
-        jobs: runs at a time, each on one thread; by default one for each core.
-        retry_failed: do again the runs that were recorded as failed.
-        figures: draw the report's figures, which needs the extra "plot".
-        progress: show a progress bar.
-    """
-    plan = read_study(study)
+    """Do the runs that the folder lacks. The arguments are those of `hyal.study.run`."""
     flags: dict[str, Any] = {"runs": runs, "max_time": max_time}
     overrides = {key: value for key, value in flags.items() if value is not None}
     chosen_problems = [
@@ -58,12 +47,8 @@ def run(
     chosen_solvers = _chosen("solver", plan.solvers, solvers)
     if sum(planned.protocol.runs for planned in chosen_problems) * len(chosen_solvers) > MAX_TASKS:
         raise InputError(f"{plan.origin}: the study has more than the limit of {MAX_TASKS:,} runs")
-    jobs = joblib.cpu_count() if jobs is None or jobs == -1 else as_count("jobs", jobs, 1, 1024)
-    if figures:
-        try:
-            import_extra("matplotlib", "plot")
-        except MissingExtraError as error:
-            raise MissingExtraError(f"{error}, or do without figures (--no-figures)") from None
+    jobs = read_jobs(jobs)
+    _require_extras(chosen_solvers, figures)
     store = Store(out)
     made = _prepare(store, plan, chosen_problems, chosen_solvers)
     tasks = _missing(store, chosen_problems, chosen_solvers, retry_failed)
@@ -71,20 +56,30 @@ def run(
         for record in records(tasks, jobs):
             store.write_run(record)
             bar.update()
-    finished = dataclasses.replace(load(out), _made=made)
-    write_tables(finished)
-    write_report(finished, figures)
-    return finished
+    return dataclasses.replace(load(out), _made=made)
 
 
 def _chosen(what: str, planned: list[Any], names: Iterable[str] | None) -> list[Any]:
     if names is None:
         return planned
     labels = [{item.name, getattr(item, "family", item.name)} for item in planned]
-    wanted = {str(name).strip().lower() for name in ([names] if isinstance(names, str) else names)}
-    for name in sorted(wanted - set().union(*labels)):
-        raise unknown(f"{what} of this study", name, {min(label, key=len) for label in labels})
+    known = set().union(*labels)
+    wanted = {meant(what, name, known) for name in ([names] if isinstance(names, str) else names)}
     return [item for item, label in zip(planned, labels, strict=True) if label & wanted]
+
+
+def _require_extras(solvers: list[PlannedSolver], figures: bool) -> None:
+    """Name all that is missing at once, with the one command that installs it."""
+    needs = {"matplotlib": ("plot", "the figures (--no-figures)")} if figures else {}
+    for solver in (solver for solver in solvers if solver.baseline in _baselines.names()):
+        for package in _baselines.packages(str(solver.baseline)):
+            needs[package] = ("baselines", f"the solver {solver.name!r} (--solvers)")
+    if missing := {name: need for name, need in needs.items() if not importlib.util.find_spec(name)}:
+        extras, uses = zip(*missing.values(), strict=True)
+        raise MissingExtraError(
+            f'this study needs {" and ".join(missing)}: run pip install ".[{",".join(sorted(set(extras)))}]" '
+            f"in the hyal checkout, or do without {' and '.join(uses)}"
+        )
 
 
 def _prepare(
@@ -92,6 +87,8 @@ def _prepare(
 ) -> dict[str, Problem]:
     """Load what the plan names, hold it against the folder, and only then write to the folder."""
     store.header()
+    store.place("problems", [planned.name for planned in plan.problems])
+    store.place("solvers", [planned.name for planned in plan.solvers])
     made = {}
     for planned in plan.problems:  # all of them, and first: their files may register parts
         with at(f"{plan.origin}: problem {planned.name!r}"):
@@ -101,7 +98,7 @@ def _prepare(
         ("problems", _problem_entry(store, plan, planned, made[planned.name])) for planned in problems
     ]
     try:
-        store.write_header(plan.name, plan.published)
+        store.write_header(plan.name, plan.description, plan.published)
         for kind, entry in entries:
             store.write_entry(kind, entry)
     except OSError as error:

@@ -1,11 +1,8 @@
 """What must stay the same for new runs to be comparable with stored ones."""
 
-import ast
-import hashlib
 import inspect
 import math
 import numbers
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,11 +12,12 @@ from hyal._api.parts import read_method
 from hyal._model.json_values import plain
 from hyal._model.problem import Problem
 from hyal._registry.config import PARTS
+from hyal._study.digests import Digest
 from hyal._study.plan import PlannedProblem, PlannedSolver
 from hyal._study.sources import loading
 from hyal._study.starts import start
 
-_DEPTH = 8
+_DEPTH = 8  # of objects within objects, which may go round in a circle
 
 
 def problem_definition(planned: PlannedProblem, problem: Problem) -> dict[str, Any]:
@@ -75,11 +73,16 @@ def solver_definition(planned: PlannedSolver, keywords: Mapping[str, Any]) -> di
 def difference(stored: Any, now: Any, key: str = "") -> str | None:
     """The first key whose value differs by more than rounding, or None."""
     if isinstance(stored, dict) and isinstance(now, dict):
-        pairs = [(stored.get(name), now.get(name), f"{key}.{name}".lstrip(".")) for name in stored | now]
+        # A setting that only one side has was added to its class, or taken from it, by a release of hyal.
+        settings = key == "config" or ("class" in stored and "class" in now)
+        names = [name for name in stored | now if not settings or (name in stored and name in now)]
+        pairs = [(stored.get(name), now.get(name), f"{key}.{name}".lstrip(".")) for name in names]
     elif isinstance(stored, list) and isinstance(now, list) and len(stored) == len(now):
         pairs = [(old, new, key) for old, new in zip(stored, now, strict=True)]
     elif isinstance(stored, float) and isinstance(now, float):
         return None if math.isclose(stored, now, rel_tol=1e-9) else key
+    elif isinstance(stored, str) and isinstance(now, Digest):
+        return None if now.matches(stored) else key
     elif isinstance(stored, str) and isinstance(now, str):
         return None if stored.strip().lower() == now.strip().lower() else key
     else:
@@ -111,12 +114,5 @@ def _fields(value: Any) -> dict[str, Any]:
 
 
 def _code(found: Any) -> str:
-    """The name of a class or function, and for a user's own a digest that ignores comments and layout."""
-    name = getattr(found, "__name__", type(found).__name__)
-    if str(getattr(found, "__module__", "")).startswith("hyal."):
-        return name
-    try:
-        tree = ast.parse(textwrap.dedent(inspect.getsource(found)))
-    except (OSError, TypeError, SyntaxError):
-        return name
-    return f"{name} {hashlib.sha256(ast.unparse(tree).encode()).hexdigest()[:12]}"
+    """The name of one of hyal's classes or functions, or the digest of any other."""
+    return found.__name__ if str(getattr(found, "__module__", "")).startswith("hyal.") else Digest(found)

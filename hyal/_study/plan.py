@@ -100,6 +100,7 @@ class Plan:
     """A whole study. `origin` names its file in messages."""
 
     name: str
+    description: str
     origin: str
     published: bool
     problems: list[PlannedProblem]

@@ -10,14 +10,15 @@ from typing import Any
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._errors import InputError, unknown
+from hyal._errors import InputError
 from hyal._model.problem import Problem
 from hyal._registry.names import catalog_path
 from hyal._study.hits import Hit
+from hyal._study.labels import meant
 from hyal._study.store import Store
 
 PERCENTILES = (5, 50, 95)
-MOMENTS = np.linspace(0, 1, 65)  # the shares of a run's progress at which its history is kept
+_FIRST_RELEASE = {"hyal": "0.1.0"}  # which did not record its software
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Run:
     first_hit_seconds: float = math.nan
     evaluations: float = math.nan
     seconds: float = math.nan
+    evaluator: str | None = None  # as in a Result; None for a baseline
     start: Floats | None = field(default=None, repr=False)
     x: Floats | None = field(default=None, repr=False)
     history: dict[str, Floats] | None = field(default=None, repr=False)
@@ -50,7 +52,15 @@ class Run:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """What a folder holds. `problems` and `solvers` are the names that have runs, in the study's order."""
+    """The results in a study's folder, as `run` and `load` return them.
+
+    Attributes:
+        name: The study's title.
+        folder: Where the runs, the tables and the report are.
+        problems: The labels of the problems that have runs, in the study's order.
+        solvers: The same for the solvers.
+        runs: Every run. Each has the columns of runs.csv as attributes, and `start`, `x` and `history`.
+    """
 
     name: str
     folder: Path
@@ -59,17 +69,16 @@ class Study:
     runs: list[Run] = field(repr=False)
     _entries: dict[str, dict[str, Any]] = field(repr=False)
     _published: dict[str, Any] = field(repr=False)
+    _description: str = field(repr=False)
+    _solvers: dict[str, dict[str, Any]] = field(repr=False)  # their definitions
+    _software: dict[str, set[str]] = field(repr=False)  # each package's versions, over the runs
     _made: dict[str, Problem] = field(default_factory=dict, repr=False)
 
     def select(self, problem: str, solver: str | None = None) -> list[Run]:
         """The runs on one problem, of one solver or of all."""
-        problem, solver = str(problem).strip().lower(), solver and str(solver).strip().lower()
-        runs = [run for run in self.runs if problem in (run.problem, run.family)]
-        if not runs:
-            raise unknown("problem of this study", problem, self.problems)
-        if solver is not None and solver not in self.solvers:
-            raise unknown("solver of this study", solver, self.solvers)
-        return [run for run in runs if solver in (None, run.solver)]
+        problem = meant("problem", problem, [*self.problems, *(run.problem for run in self.runs)])
+        solver = None if solver is None else meant("solver", solver, self.solvers)
+        return [r for r in self.runs if problem in (r.problem, r.family) and solver in (None, r.solver)]
 
     def table(self) -> list[dict[str, Any]]:
         """The rows of summary.csv: one for each problem and solver."""
@@ -93,10 +102,17 @@ def load(folder: str | os.PathLike[str]) -> Study:
     if header is None:
         raise InputError(f"{store.folder} holds no study")
     entries, solvers = store.entries("problems"), store.entries("solvers")
-    runs = []
+    runs, software = [], dict[str, set[str]]()
     for name, entry in entries.items():
-        records = [record for solver in solvers for record in store.runs(name, solver)]
+        records = [
+            record | {"problem": name, "solver": solver}  # as the labels are spelt now
+            for solver in solvers
+            for record in store.runs(name, solver)
+        ]
         runs += _judged(entry, records)
+        for record in (record for record in records if not record["error"]):
+            for package, version in record.get("software", _FIRST_RELEASE).items():
+                software.setdefault(package, set()).add(version)
     used = {run.solver for run in runs}
     return Study(
         header["name"],
@@ -106,6 +122,9 @@ def load(folder: str | os.PathLike[str]) -> Study:
         runs,
         entries,
         tomllib.loads(catalog_path("published.toml").read_text("utf-8")) if header["published"] else {},
+        header.get("description", ""),
+        {name: entry["definition"] for name, entry in solvers.items()},
+        software,
     )
 
 
@@ -139,6 +158,7 @@ def _judged(entry: dict[str, Any], records: list[dict[str, Any]]) -> list[Run]:
         runs.append(
             Run(
                 status=record["status"],
+                evaluator=record.get("evaluator"),
                 f_error=float(history["f_error"][-1]),
                 multiplier_error=_multiplier_error(record["multipliers"], optimum),
                 final_hit=bool(hits[-1]),
@@ -177,7 +197,7 @@ def _row(runs: list[Run], published: dict[str, Any]) -> dict[str, Any]:
         "final_hits": sum(run.final_hit for run in runs),
     }
     if published:
-        row |= _published_counts(published, problem, solver)
+        row |= _published_counts(published, problem.lower(), solver.lower())
     for measure in ("x_error", "f_error", "violation"):
         row |= {f"{measure}_p{percent}": _percentile(runs, measure, percent) for percent in PERCENTILES}
     medians = ("first_hit_seconds", "first_hit_evaluations", "seconds", "evaluations", "multiplier_error")

@@ -14,11 +14,12 @@ from hyal._arrays import Floats
 from hyal._model.problem import Problem
 from hyal._study.hits import Hit
 from hyal._study.plan import PlannedProblem, PlannedSolver
-from hyal._study.results import MOMENTS
+from hyal._study.software import versions
 from hyal._study.sources import explain
 from hyal._study.starts import run_seed, start
 
 COLUMNS = ("progress", "evaluations", "seconds", "fun", "violation")
+MOMENTS = np.linspace(0, 1, 65)  # the shares of a run at which its history is kept
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +73,7 @@ def _measure(task: Task, threads: int | None) -> dict[str, Any]:
     if not math.isfinite(point.fun):
         violation = math.nan
     history = np.vstack([history, [1.0, point.nfev, fields["seconds"], point.fun, violation]])
-    restarts = task.solver.baseline is None and keywords["config"].restarts
+    restarts = task.solver.baseline is not None or keywords["config"].restarts
     history = history[_kept(history, hit, optimum, problem.maximize, restarts)]
     return {
         "start": x0,
@@ -81,6 +82,7 @@ def _measure(task: Task, threads: int | None) -> dict[str, Any]:
         "violation": violation,
         "evaluations": point.nfev,
         **fields,
+        "software": versions(task.solver.baseline),
         "history": dict(zip(COLUMNS, history.T, strict=True)),
     }
 
@@ -93,6 +95,7 @@ def _with_hyal(problem: Problem, hit: Hit, keywords: dict[str, Any]) -> tuple[An
     fields = {
         "seconds": perf_counter() - began,
         "status": result.status.name.lower(),
+        "evaluator": result.evaluator,
         "multipliers": np.concatenate([result.eq_multipliers, result.ineq_multipliers]),
     }
     rows = result.history
@@ -120,19 +123,27 @@ def _with_baseline(
 
 
 def _kept(history: Floats, hit: Hit, optimum: float | None, maximize: bool, restarts: bool) -> np.ndarray:
-    """The rows to store: some spread over the run, the last, and every one that may be the first hit.
+    """The rows to store: the best so far at some moments, the last, and any that may be the first hit.
 
-    Where restarts make the iterate jump about, the best row so far stands for each moment.
+    The moments are evenly spread over the logarithm of the evaluations, as the figures' axes are. A run
+    without restarts has one iterate to follow, so some of its other rows are kept too.
     """
-    progress, _, _, fun, violation = history.T
-    cost, feasible = -fun if maximize else fun, violation <= hit.violation
-    order = np.lexsort((cost, np.where(feasible, 0.0, violation)))  # the best row first, NaN last
+    progress, evaluations, _, fun, violation = history.T
+    feasible, cost = violation <= hit.violation, -fun if maximize else fun
+    error = cost if optimum is None else hit.error(fun, optimum, maximize)
+    order = np.lexsort((error, np.where(feasible, 0.0, violation)))  # the best row first, NaN last
     best_so_far = order[np.minimum.accumulate(np.argsort(order))]
-    spread = (np.searchsorted(progress, MOMENTS, side="right") - 1).clip(0)
     if optimum is not None:
         candidates = np.flatnonzero(hit.met(fun, violation, optimum, maximize))[:1]
     else:
         # The value to reach comes from all the runs, and is no worse than this one's last, if feasible.
         worst = cost[-1] + hit.f * hit.unit(cost[-1]) if feasible[-1] else np.inf
         candidates = best_so_far[(feasible & (cost <= worst))[best_so_far]]
-    return np.unique([*(best_so_far[spread] if restarts else spread), *candidates, len(history) - 1])
+    first, last = np.maximum(evaluations[[0, -1]], 1)
+    gains = best_so_far[_latest(evaluations, first * (last / first) ** MOMENTS)]
+    iterates = () if restarts else _latest(progress, MOMENTS)
+    return np.unique([*gains, best_so_far[-1], *iterates, *candidates, len(history) - 1])
+
+
+def _latest(times: Floats, moments: Floats) -> np.ndarray:
+    return (np.searchsorted(times, moments, side="right") - 1).clip(0)

@@ -6,12 +6,13 @@ solvers/SOLVER.json
 runs/PROBLEM/SOLVER/NUMBER.json
 """
 
+import errno
 import hashlib
 import json
 import os
 import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,23 +22,43 @@ from hyal._model.json_values import plain
 FORMAT = "hyal-study"
 VERSION = 1
 _OWN_NAMES = ("problems", "solvers", "runs", "figures", "summary.csv", "runs.csv", "report.html")
+# What `slug` gives. Other files, such as macOS's "._" ones or a second copy, are not the study's.
+_ENTRY_FILE = re.compile(r"[a-z0-9_-]+-[0-9a-f]{8}\.json")
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # the file system has no such call
 
 
 def slug(name: str) -> str:
     """A file name that is safe everywhere, and that no other name shares."""
     digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:8]
-    return f"{re.sub('[^a-z0-9_]+', '-', name).strip('-')[:32] or 'x'}-{digest}"
+    return f"{re.sub('[^a-z0-9_]+', '-', name.lower()).strip('-')[:32] or 'x'}-{digest}"
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    """Write beside `path`, then rename."""
+    """Write beside `path`, then rename. Both reach the disk in that order, so a power cut tears nothing."""
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{secrets.token_hex(4)}.partial")
     try:
-        partial.write_bytes(data)
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            _sync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+    if os.name == "posix":  # Windows cannot open a folder
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            _sync(folder)
+        finally:
+            os.close(folder)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise
 
 
 class Store:
@@ -45,6 +66,7 @@ class Store:
 
     def __init__(self, folder: str | os.PathLike[str]) -> None:
         self.folder = Path(folder).expanduser()
+        self._stems: dict[tuple[str, str], str] = {}  # the file name of each (kind, label) met so far
 
     def header(self) -> dict[str, Any] | None:
         """The content of study.json, or None where the folder is free for a new study."""
@@ -59,27 +81,47 @@ class Store:
                 raise InputError(f"{self.folder} holds a {name} that is no study's; choose another folder")
         return None
 
-    def write_header(self, name: str, published: bool) -> None:
+    def write_header(self, name: str, description: str, published: bool) -> None:
         """Mark the folder as a study's."""
-        _write(self.folder / "study.json", {"format": FORMAT, "name": name, "published": published})
+        header = {"format": FORMAT, "name": name, "description": description, "published": published}
+        _write(self.folder / "study.json", header)
 
     def entries(self, kind: str) -> dict[str, dict[str, Any]]:
-        """The stored "problems" or "solvers" by name, in the study's order."""
-        found = map(_read_entry, (self.folder / kind).glob("*.json"))
+        """The stored "problems" or "solvers" by label, in the study's order."""
+        found = []
+        for path in (self.folder / kind).glob("*.json"):
+            if _ENTRY_FILE.fullmatch(path.name):
+                found.append(entry := _read_entry(path))
+                self._stems[kind, entry["name"]] = path.stem
         return {entry["name"]: entry for entry in sorted(found, key=lambda e: (e["position"], e["name"]))}
 
+    def place(self, kind: str, labels: Sequence[str]) -> None:
+        """Give each of a study's labels its files.
+
+        A new label takes over a stored one that the study no longer has and that differs only in letter case.
+        """
+        stored = self.entries(kind)
+        spare = {name.lower(): self._stems[kind, name] for name in stored if name not in labels}
+        taken = {self._stems[kind, name] for name in stored}
+        for label in (label for label in labels if label not in stored):
+            stem = slug(label.lower())
+            if stem in taken:
+                stem = slug(f"{label}\n")  # no label holds a line end
+            self._stems[kind, label] = spare.pop(label.lower(), stem)
+            taken.add(self._stems[kind, label])
+
     def entry(self, kind: str, name: str) -> dict[str, Any] | None:
-        """One of them, if it is stored."""
-        path = self.folder / kind / f"{slug(name)}.json"
+        """One of the "problems" or "solvers", if it is stored."""
+        path = self.folder / kind / f"{self._stem(kind, name)}.json"
         return _read_entry(path) if path.exists() else None
 
     def write_entry(self, kind: str, entry: dict[str, Any]) -> None:
         """Store one of the "problems" or "solvers"."""
-        _write(self.folder / kind / f"{slug(entry['name'])}.json", entry)
+        _write(self.folder / kind / f"{self._stem(kind, entry['name'])}.json", entry)
 
     def runs(self, problem: str, solver: str) -> Iterator[dict[str, Any]]:
         """The stored runs in order. A file that cannot be read is a run still to do."""
-        for path in sorted(self._cell(problem, solver).glob("*.json")):
+        for path in sorted(self._cell(problem, solver).glob("[0-9]*.json")):
             record = _read(path)
             if record is not None and "error" in record and path.name == _run_file(record.get("run")):
                 yield record
@@ -89,7 +131,10 @@ class Store:
         _write(self._cell(record["problem"], record["solver"]) / _run_file(record["run"]), record)
 
     def _cell(self, problem: str, solver: str) -> Path:
-        return self.folder / "runs" / slug(problem) / slug(solver)
+        return self.folder / "runs" / self._stem("problems", problem) / self._stem("solvers", solver)
+
+    def _stem(self, kind: str, name: str) -> str:
+        return self._stems.get((kind, name)) or slug(name.lower())
 
 
 def _run_file(run: object) -> str:

@@ -31,7 +31,7 @@ _PROBLEM_KEYS = ("problem", "name", "settings", "vary", "zoom", "hit", *_PROTOCO
 
 def built_in() -> dict[str, Path]:
     """The files of the studies that come with hyal, by name."""
-    return {path.stem: path for path in sorted(catalog_path("studies").glob("*.toml"))}
+    return {path.stem: path for path in sorted(catalog_path("studies").glob("[!.]*.toml"))}
 
 
 @contextlib.contextmanager
@@ -70,7 +70,8 @@ def read_study(study: str | os.PathLike[str] | Mapping[str, Any]) -> Plan:
             if times > 1:
                 raise InputError(f"two {what} are called {name!r}; give one of them another name")
         published = as_flag("published", table.get("published", False))
-        return Plan(_name(table.get("name", path.stem)), origin, published, problems, solvers)
+        name, description = _label(table.get("name", path.stem)), str(table.get("description", ""))
+        return Plan(name, description, origin, published, problems, solvers)
 
 
 def _refuse_others(table: Mapping[str, Any], keys: tuple[str, ...]) -> None:
@@ -92,14 +93,22 @@ def _table(table: Mapping[str, Any], key: str) -> dict[str, Any]:
     return dict(found)
 
 
-def _name(name: object) -> str:
+def _label(name: object) -> str:
+    """A user's own name for something, which keeps its letter case."""
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"a name must be some text, not {name!r}")
-    return " ".join(name.lower().split())
+    return " ".join(name.split())
+
+
+def _key(name: object) -> str:
+    """A registered name, which has none."""
+    return _label(name).lower()
 
 
 def _short(reference: str) -> str:
-    """A name for a reference, without its folders."""
+    """A label for a reference, without its folders."""
+    if not {".", ":"} & set(reference):
+        return _key(Path(reference).name)
     place, colon, name = reference.rpartition(":")
     return f"{Path(place).stem}.{name}" if colon and place.lower().endswith(".py") else Path(reference).name
 
@@ -120,7 +129,8 @@ def _problems(entry: Any, study: Mapping[str, Any], folder: Path) -> list[Planne
     source = entry.get("problem", entry.get("name"))
     if not isinstance(source, str | Problem):
         raise InputError(f'problem must be a registered name or "model.py:name", not {source!r}')
-    family = _name(entry.get("name", _short(source) if isinstance(source, str) else source.name or "problem"))
+    family = _short(source) if isinstance(source, str) else source.name or "problem"
+    family = _label(entry.get("name", family))
     vary = _table(entry, "vary")
     for key, values in vary.items():
         if not isinstance(values, list | tuple) or not values:
@@ -131,16 +141,16 @@ def _problems(entry: Any, study: Mapping[str, Any], folder: Path) -> list[Planne
     problems = []
     for values in itertools.product(*vary.values()):
         varied = dict(zip(vary, values, strict=True))
-        name = " ".join([family, *(f"{key}={_label(varied[key])}" for key in sorted(varied))])
+        name = " ".join([family, *(f"{key}={_whole(varied[key])}" for key in sorted(varied))])
         settings = _table(entry, "settings") | varied
         planned = PlannedProblem(
-            _name(name), family, anchored(source, folder), settings, *_protocol(study, entry), zoom
+            _label(name), family, anchored(source, folder), settings, *_protocol(study, entry), zoom
         )
         problems.append(planned)
     return problems
 
 
-def _label(value: object) -> object:
+def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
@@ -158,20 +168,20 @@ def read_zoom(zoom: Any) -> tuple[float, ...]:
 
 def _solver(entry: Any, folder: Path) -> PlannedSolver:
     if isinstance(entry, str):
-        if _name(entry) in _baselines.names():
-            return PlannedSolver(_name(entry), _name(entry), {})
-        if not {".", ":"} & set(entry) and _name(entry) not in available("config"):
+        if _key(entry) in _baselines.names():
+            return PlannedSolver(_key(entry), _key(entry), {})
+        if not {".", ":"} & set(entry) and _key(entry) not in available("config"):
             raise unknown("configuration or baseline", entry, [*available("config"), *_baselines.names()])
-        return PlannedSolver(_name(_short(entry)), None, {"config": anchored(entry, folder)})
+        return PlannedSolver(_label(_short(entry)), None, {"config": anchored(entry, folder)})
     if not isinstance(entry, Mapping) or not ("name" in entry or "baseline" in entry):
         raise InputError(f"a solver is a name, or a table with a name, not {entry!r}")
     options = dict(entry)
-    baseline = _name(options.pop("baseline")) if "baseline" in options else None
-    name = _name(options.pop("name", baseline))
-    if baseline is None and "config" not in options and name in _baselines.names():
-        baseline = name  # the label "ipopt" must not come to stand for hyal's default
-    elif baseline is None and name in available("config"):
-        options.setdefault("config", name)
+    baseline = _key(options.pop("baseline")) if "baseline" in options else None
+    name = _label(options.pop("name", baseline))
+    if baseline is None and "config" not in options and _key(name) in _baselines.names():
+        baseline = _key(name)  # the label "ipopt" must not come to stand for hyal's default
+    elif baseline is None and _key(name) in available("config"):
+        options.setdefault("config", _key(name))
     for key in options.keys() & {"config", "extends", *PARTS}:
         options[key] = anchored(options[key], folder)
     return PlannedSolver(name, baseline, options)

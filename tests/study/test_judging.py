@@ -12,8 +12,7 @@ import pytest
 
 import hyal
 from hyal._study.hits import Hit
-from hyal._study.results import MOMENTS
-from hyal._study.single_run import _kept
+from hyal._study.single_run import MOMENTS, _kept
 from hyal._study.store import Store
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "study_v1"
@@ -77,9 +76,9 @@ def test_a_point_at_the_target_is_a_hit_and_one_beyond_is_not(optimum, maximize)
 def test_thinning_keeps_the_first_hit(known, restarts):
     fun = np.geomspace(1e3, 1.1e-3, 5000)
     fun[3777:] = np.where(np.arange(1223) % 2, 1.0, 0.0)
-    history = np.column_stack([np.linspace(0, 1, 5000)] * 3 + [fun, np.zeros(5000)])
+    history = np.column_stack([np.linspace(0, 1, 5000), *[np.arange(1, 5001)] * 2, fun, np.zeros(5000)])
     kept = _kept(history, Hit(), known, maximize=False, restarts=restarts)
-    assert {0, 3777, 4999} <= set(kept) and len(kept) <= len(MOMENTS) + 1
+    assert {0, 3777, 4999} <= set(kept) and len(kept) <= 2 * len(MOMENTS)
     assert (np.diff(fun[kept]) <= 0).all() == restarts
 
 
@@ -99,7 +98,12 @@ def test_users_text_stays_text_in_files_tables_figures_and_the_page(tmp_path):
     pytest.importorskip("matplotlib")
     name = '=cmd|"/../<script>$\\x{$'
     problem = {"problem": "linear_polynomial", "name": name}
-    plan = {"name": "<b>", "problems": [problem], "solvers": [{"name": "@<i>", "baseline": "slsqp"}]}
+    plan = {
+        "name": "<b>",
+        "description": "<i>",
+        "problems": [problem],
+        "solvers": [{"name": "@<i>", "baseline": "slsqp"}],
+    }
     hyal.study.run(plan | {"max_evals": 50}, tmp_path / "out", runs=2, jobs=1)
     for file in ("summary.csv", "runs.csv"):
         row = next(csv.DictReader((tmp_path / "out" / file).read_text().splitlines()))
@@ -111,18 +115,36 @@ def test_users_text_stays_text_in_files_tables_figures_and_the_page(tmp_path):
     assert all(re.fullmatch(r"[\w.-]+", path.name) for path in tmp_path.rglob("*"))
 
 
-def test_without_matplotlib_the_extra_is_named_before_any_run(tmp_path, monkeypatch):
+def test_all_missing_extras_are_named_before_any_run(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.setitem(sys.modules, "casadi", None)
     plan = {"problems": ["gomez_levy"], "solvers": ["slsqp"], "runs": 1, "max_evals": 9}
     with pytest.raises(ImportError, match=r"\.\[plot\]"):
         hyal.study.run(plan, tmp_path)
+    with pytest.raises(ImportError, match=r"matplotlib and casadi.*\.\[baselines,plot\]"):
+        hyal.study.run("quick", tmp_path)
     assert not list(tmp_path.iterdir())
     hyal.study.run(plan, tmp_path, figures=False, jobs=1)
     assert "gomez_levy" in (tmp_path / "report.html").read_text()
 
 
-def lines(figure):
-    return {line.get_label(): line for line in figure.axes[0].get_lines()}
+def test_the_report_says_how_the_study_was_run(tmp_path):
+    solvers = ["slsqp", "differential_evolution", {"name": "Once", "restarts": False, "inner": "pso"}]
+    plan = {"description": "Why it was run.", "problems": ["gomez_levy"], "solvers": solvers, "seed": 77}
+    hyal.study.run(plan | {"max_evals": 30}, tmp_path, runs=1, jobs=1, figures=False)
+    page = (tmp_path / "report.html").read_text()
+    for fact in ("Why it was run.", "seed is 77", f"hyal {hyal.__version__}", f"numpy {np.__version__}"):
+        assert fact in page
+    assert re.findall(r"<th>(\w+)</th><td>(yes|no)</td>", page) == [
+        ("slsqp", "yes"),
+        ("differential_evolution", "no"),
+        ("Once", "no"),
+    ]
+    assert "PSO(population=null" in page
+
+
+def lines(figure, panel=0):
+    return {line.get_label(): line for line in figure.axes[panel].get_lines()}
 
 
 def test_curves_show_the_runs(tmp_path):
@@ -131,12 +153,25 @@ def test_curves_show_the_runs(tmp_path):
     study = stored(tmp_path, hyal.Problem(sum, [(-9, 9)] * 2, optimum=0), courses)
     rate = lines(hyal.plot.success_rate(study, "problem"))["slsqp"].get_data()
     assert np.interp([1e-3, 1], *rate).tolist() == [50, 75]
-    share = lines(hyal.plot.solved_share(study))["slsqp"].get_data()
-    assert np.interp([10, 30, 50], *share).tolist() == [0, 25, 50]
-    median = lines(hyal.plot.convergence(study, "problem"))["f error"].get_ydata()
-    assert (median[0], median[-1]) == pytest.approx((0.5**0.5, 1e-12))
+    for panel, unit in enumerate([1, 10]):  # by seconds, then by evaluations
+        spent = unit * np.array([1.1, 3, 5])
+        share = lines(hyal.plot.solved_share(study), panel)["slsqp"].get_data()
+        assert np.interp(spent, *share).tolist() == [0, 25, 50]
+        median = lines(hyal.plot.convergence(study, "problem"), panel)["slsqp"].get_data()
+        assert np.interp(spent, *median).tolist() == [5, 0.1, 1e-12]
     with pytest.raises(hyal.InputError, match="needs the Problem itself"):
         hyal.plot.contour_map(study, "problem")
+
+
+def test_a_best_so_far_curve_never_rises_and_its_dot_is_the_tables(tmp_path):
+    pytest.importorskip("matplotlib")
+    course = [(0, 3), (2, 0), (0.5, 1), (1e-6, 0), (-1e-2, 5e-5), (1e-4, 0)]
+    study = stored(tmp_path, hyal.Problem(sum, [(-9, 9)] * 2, optimum=0), [course])
+    line, dot = hyal.plot.convergence(study, "problem").axes[1].get_lines()[:2]
+    assert np.interp([15, 25, 35, 45, 55, 65], *line.get_data()) == pytest.approx(
+        [np.nan, 2, 2, 1e-6, 1e-6, 1e-6], nan_ok=True
+    )
+    assert dot.get_xydata().tolist() == [[60, study.table()[0]["f_error_p50"]]]
 
 
 def test_the_map_marks_hits_and_misses():

@@ -1,15 +1,20 @@
 """Running, resuming and failing."""
 
+import contextlib
+import errno
 import os
 import subprocess
 import sys
 import textwrap
 
+import joblib
 import numpy as np
 import pytest
 
 import hyal
 from hyal._study.starts import start
+from hyal._study.store import write_whole
+from hyal._study.workers import CRASHED
 
 
 def ring(radius=2.0, calls=None, name="ring", **options):
@@ -156,3 +161,36 @@ def test_more_variables_start_from_a_gaussian_inside_the_bounds():
     assert ((problem.lower <= starts) & (starts <= problem.upper) & np.isfinite(starts)).all()
     # A deviation of 2, cut two deviations out, leaves 1.76; a uniform start would have 2.31.
     assert (starts[:, 0].mean(), starts[:, 0].std()) == pytest.approx((4, 1.76), abs=0.2)
+
+
+def test_a_run_is_on_the_disk_before_it_has_its_name(tmp_path, monkeypatch):
+    named = []
+    monkeypatch.setattr(os, "fsync", lambda _: named.append((tmp_path / "run.json").exists()))
+    write_whole(tmp_path / "run.json", b"{}")
+    assert named == ([False, True] if os.name == "posix" else [False])
+
+    def full(_):
+        raise OSError(errno.EDQUOT, "Disk quota exceeded")
+
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(OSError, match="quota"):
+        write_whole(tmp_path / "run.json", b"[]")
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"{}"]
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "dask"])
+def test_a_run_that_kills_its_worker_is_recorded_under_other_backends(backend, tmp_path):
+    parent = os.getpid()
+    fatal = hyal.Problem(lambda x: 0 if os.getpid() == parent else os._exit(3), [(0, 1)], name="fatal")
+    with contextlib.ExitStack() as stack:
+        if backend == "dask":
+            distributed = pytest.importorskip("distributed")
+            settings = {"distributed.scheduler.allowed-failures": 0}
+            stack.enter_context(pytest.importorskip("dask").config.set(settings))
+            cluster = distributed.LocalCluster(
+                n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+            )
+            stack.enter_context(distributed.Client(stack.enter_context(cluster)))
+        with joblib.parallel_config(backend=backend):
+            study = run(tmp_path, ["gomez_levy", fatal], runs=1, jobs=None if backend == "dask" else 2)
+    assert [run.error for run in study.runs] == [None, CRASHED]

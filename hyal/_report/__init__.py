@@ -1,0 +1,1 @@
+"""A study's report: one page with its tables and figures."""

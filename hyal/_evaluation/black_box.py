@@ -16,6 +16,7 @@ from hyal._evaluation.reader import UNUSABLE, RowReader
 from hyal._evaluation.stream import Stream
 from hyal._evaluation.told import read_told
 from hyal._evaluation.workers import MAX_WORKERS, open_pool, read_workers
+from hyal._kernels.rows import PointLoop
 from hyal._model.functions import Layout
 from hyal._model.problem import Problem
 from hyal._registry.settings import as_count, as_number
@@ -36,7 +37,6 @@ class BlackBox:
 
     Attributes:
         seed: the seed given; or else the journal's; or else a fresh one.
-        count: the points finished so far, replayed ones included.
         has_jac: which pieces have a jac. Every row of the Jacobian is known if all of them do.
         watch: if set, called after each point of a batch that finishes on its own.
     """
@@ -56,6 +56,7 @@ class BlackBox:
         self._problem, self._calls = problem, calls
         self._caller = Caller(functions, vectorized=problem.vectorized, skip=problem.on_error == "skip")
         self._reader = RowReader(functions)
+        self._loop = PointLoop(self._caller.at_point, self._reader, problem.lower.size)
         self.parallelism = as_count("parallelism", parallelism, 1, MAX_WORKERS)
         self._workers = read_workers(workers, self.parallelism) if calls else 1
         unlimited = timeout is None or (isinstance(timeout, float) and timeout == math.inf)
@@ -68,7 +69,7 @@ class BlackBox:
         if self._journal is not None:
             seed = self._journal.seed
         self.seed = fresh_seed() if seed is None else seed
-        self.count = 0
+        self._count = 0
         self.has_jac: Flags = np.array([piece.jac is not None for piece in functions.pieces])
         self.watch: Callable[[], None] | None = None
 
@@ -104,6 +105,11 @@ class BlackBox:
         self._reader.learn(layout)
 
     @property
+    def count(self) -> int:
+        """The points finished so far, replayed ones included."""
+        return self._count + self._loop.count
+
+    @property
     def first_error(self) -> str | None:
         """The first exception that was skipped, or evaluation that ran out of time, as one line."""
         return self._reader.first_error
@@ -128,7 +134,7 @@ class BlackBox:
         elif self._caller.vectorized:
             self._evaluate_together(points, rows, deadline)
         else:
-            self._evaluate_apart(points, rows, deadline)
+            self._loop.fill(points, rows, deadline, self.watch)
 
     @property
     def pending(self) -> int:
@@ -219,7 +225,7 @@ class BlackBox:
         blocks = self._caller.batch(points)
         if not isinstance(blocks, str):
             self._reader.fill(rows, blocks)
-            self.count += len(points)
+            self._count += len(points)
         elif len(points) == 1:
             rows[0] = self._finish(blocks)
         else:  # one bad point must not lose the others
@@ -265,5 +271,5 @@ class BlackBox:
 
     def _finish(self, outcome: Outcome) -> Any:
         row = self._reader.row(outcome)
-        self.count += 1
+        self._count += 1
         return row

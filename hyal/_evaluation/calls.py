@@ -1,5 +1,6 @@
 """Calls to a user's functions, in this process or in a worker's."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
+from hyal._kernels.rows import Calls
 from hyal._model.functions import Functions
 from hyal._model.outputs import check_objective, is_failure, read_batch, read_point, split_simulation
 
@@ -14,6 +16,7 @@ from hyal._model.outputs import check_objective, is_failure, read_batch, read_po
 Outcome = list[bytes] | str
 
 _VARIABLES_SHOWN = 500
+_TIMED_OUT = "evaluation_timeout: "  # journals hold this text, so it is part of their format
 
 
 class Caller:
@@ -22,11 +25,10 @@ class Caller:
     def __init__(self, functions: Functions, *, vectorized: bool, skip: bool) -> None:
         self.vectorized = vectorized
         self.skip = skip
-        self._labels = [piece.label for piece in functions.pieces]
+        self._labels = tuple(piece.label for piece in functions.pieces)
         self._simulation = functions.simulation
-        self._calls = [
-            (piece.label, piece.function) for piece in functions.pieces if piece.function is not None
-        ]
+        separate = tuple(piece.function for piece in functions.pieces)
+        self._functions = separate if functions.simulation is None else (functions.simulation,)
 
     def batch(self, points: Floats) -> list[Floats] | str:
         """Each vectorized piece's output, one column a point; or text, if the batch failed as a whole."""
@@ -39,7 +41,7 @@ class Caller:
                 return np.empty((0, count))
             return read_batch(label, output, count)
 
-        blocks = self.call(points.T, read)
+        blocks = self._calls(read, plain=False).outcome(points.T)
         if failed:
             return f"{failed[0]} returned a lone NaN"
         if not isinstance(blocks, str):
@@ -49,7 +51,7 @@ class Caller:
     def outcomes(self, points: Floats) -> list[Outcome]:
         """The outcome at each point."""
         if not self.vectorized:
-            return [self.call(x) for x in points]
+            return [self.at_point.outcome(x) for x in points]
         blocks = self.batch(points)
         if not isinstance(blocks, str):
             return [[block[:, i].tobytes() for block in blocks] for i in range(len(points))]
@@ -57,29 +59,33 @@ class Caller:
             return [blocks]
         return [self.outcomes(x[None])[0] for x in points]  # one bad point must not lose the others
 
-    def call(self, x: Floats, read: Callable[[str, Any], Any] = read_point) -> list[Any] | str:
-        """The outcome at one point; or, with another `read`, whatever that makes of each output."""
-        if self._simulation is not None:
-            try:
-                returned = self._simulation(x.copy())
-            except Exception as error:
-                if self.skip:
-                    return one_line(error)
-                note_point(error, "the simulation", x)
-                raise
-            return list(map(read, self._labels, split_simulation(returned)))
-        outputs = []
-        for label, function in self._calls:
-            try:
-                output = function(x.copy())
-            except Exception as error:
-                if self.skip:
-                    return one_line(error)
-                note_point(error, label, x)
-                raise
-            # Read at once: the next function may write into the buffer that this one returned.
-            outputs.append(read(label, output))
-        return outputs
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not isinstance(value, Calls)}
+
+    @functools.cached_property
+    def at_point(self) -> Calls:
+        """The calls that give an `Outcome`."""
+        return self._calls(read_point, plain=True)
+
+    def _calls(self, read: Callable[[str, Any], Any], *, plain: bool) -> Calls:
+        split = None if self._simulation is None else split_simulation
+        return Calls(self._labels, self._functions, split, read, self._failed, plain)
+
+    def _failed(self, error: Exception, index: int, x: Floats) -> str | None:
+        """The outcome of a call that raised, or None if its exception is to come out."""
+        if self.skip:
+            return one_line(error)
+        note_point(error, self._labels[index] if self._simulation is None else "the simulation", x)
+        return None
+
+
+def timed_out(seconds: float) -> str:
+    """The outcome of an evaluation that was ended."""
+    return f"{_TIMED_OUT}ended after {seconds:g} s"
+
+
+def is_timed_out(outcome: Outcome) -> bool:
+    return isinstance(outcome, str) and outcome.startswith(_TIMED_OUT)
 
 
 def read_jacobian(label: str, output: Any, shape: tuple[int, int]) -> Floats:

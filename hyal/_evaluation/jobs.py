@@ -1,13 +1,15 @@
 """What is sent to a worker, what it does there, and what it sends back."""
 
-import functools
 import pickle
+import threading
 import traceback
 import uuid
+import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -17,6 +19,10 @@ from hyal._evaluation.calls import Caller, Outcome, one_line
 
 # A worker hands back the rest of its points after this long, so that no worker sits on slow ones.
 SLICE_SECONDS = 0.01
+# A cluster's worker outlives a run, and may serve a few runs at once.
+_JOBS_KEPT = 4
+
+_of_this_thread = threading.local()
 
 
 @dataclass
@@ -32,28 +38,54 @@ class Report:
         return _unpack_report, (self.outcomes, error, self.seconds)
 
 
+@dataclass(frozen=True)
+class Work:
+    """The functions, and the state of the user's script that decides whether they raise or return NaN."""
+
+    caller: Caller
+    float_errors: dict[str, Any]
+    warning_filters: list[Any]
+    initializer: Callable[[], Any] | None
+
+
 class Job:
     """Calls a problem's functions wherever it is sent.
 
-    They are pickled once, when it first leaves this process, and unpickled once in each other one.
-    So lambdas and closures pass through any pool, and threads share the functions themselves.
+    They are pickled once, when it first leaves this process, and unpickled once in each thread of another.
+    So lambdas and closures pass through any pool, and only this process's threads share the functions.
     """
 
-    def __init__(self, caller: Caller | None, packed: tuple[str, bytes] | None = None) -> None:
-        self._caller, self._packed = caller, packed
+    def __init__(self, work: Work | None, packed: tuple[str, bytes] | None = None) -> None:
+        self._work, self._packed = work, packed
+        self._failure: BaseException | None = None
+
+    @classmethod
+    def of(cls, caller: Caller, initializer: Callable[[], Any] | None = None) -> Self:
+        """A job that calls the functions under the settings that hold here and now."""
+        float_errors: dict[str, Any] = dict(np.geterr())
+        if {"call", "log"} & set(float_errors.values()):
+            float_errors["call"] = np.geterrcall()
+        # A filter's category is pickled by name, so any other would make each worker import its package.
+        filters = [
+            rule for rule in warnings.filters if rule[2].__module__ in ("builtins", "numpy.exceptions")
+        ]
+        return cls(Work(caller, float_errors, filters, initializer))
 
     def __call__(self, points: Floats) -> Report:
         """Evaluate one point, or several as rows. Never raises, since pools mangle exceptions."""
         points = np.atleast_2d(points)
-        report = Report([], None, 0.0)
+        report = Report([], self._failure, 0.0)
+        if self._failure is not None:
+            return report
         try:
-            caller = self._caller or _unpack_caller(*self.packed())
+            work = self._work or _unpack(*self.packed())
             start = perf_counter()
-            for part in [points] if caller.vectorized else points[:, None]:
-                report.outcomes += caller.outcomes(part)
-                report.seconds = perf_counter() - start
-                if report.seconds > SLICE_SECONDS:
-                    break
+            with np.errstate(**work.float_errors):
+                for part in [points] if work.caller.vectorized else points[:, None]:
+                    report.outcomes += work.caller.outcomes(part)
+                    report.seconds = perf_counter() - start
+                    if report.seconds > SLICE_SECONDS:
+                        break
         except BaseException as error:
             report.error = error
         return report
@@ -62,15 +94,22 @@ class Job:
         return Job, (None, self.packed())
 
     def prepare(self) -> None:
-        """Load the functions ahead of the first task, which reports any failure."""
-        with suppress(InputError):
-            _unpack_caller(*self.packed())
+        """Set up a process that is hyal's own. Its first task reports any failure."""
+        try:
+            work = _unpack(*self.packed())
+            if work.initializer is not None:
+                work.initializer()
+        except Exception as error:
+            self._failure = error
+        else:
+            warnings.resetwarnings()
+            warnings.filters.extend(work.warning_filters)  # type: ignore[attr-defined]
 
     def packed(self) -> tuple[str, bytes]:
         """A key of its own, and the pickled functions."""
         if self._packed is None:
             try:
-                self._packed = uuid.uuid4().hex, _dumps(self._caller)
+                self._packed = uuid.uuid4().hex, _dumps(self._work)
             except Exception as error:
                 raise InputError(
                     f"the functions cannot be sent to worker processes ({one_line(error)}); open files and "
@@ -79,14 +118,20 @@ class Job:
         return self._packed
 
 
-@functools.lru_cache(maxsize=4)
-def _unpack_caller(key: str, pickled: bytes) -> Caller:
-    try:
-        return pickle.loads(pickled)
-    except Exception as error:
-        raise InputError(
-            f"a worker cannot load the functions ({one_line(error)}); it must be able to import their modules"
-        ) from error
+def _unpack(key: str, pickled: bytes) -> Work:
+    """This thread's own copy: the functions may keep state, such as a cache of the last point."""
+    copies = vars(_of_this_thread)
+    if key not in copies:
+        try:
+            copies[key] = pickle.loads(pickled)
+        except Exception as error:
+            raise InputError(
+                f"a worker cannot load the functions ({one_line(error)}); it must be able to import their "
+                "modules"
+            ) from error
+        if len(copies) > _JOBS_KEPT:
+            del copies[next(iter(copies))]
+    return copies[key]
 
 
 def _dumps(value: Any) -> bytes:

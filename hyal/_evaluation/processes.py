@@ -1,158 +1,157 @@
-"""Worker processes on this machine, launched by joblib's loky, so scripts need no `__main__` guard.
+"""Worker processes on this machine. One that dies or runs out of time is replaced."""
 
-A fresh interpreter spends half a second of processor time on imports. On Linux one host process pays
-that and forks every worker; it has run no threads and no user's code, so forking it is safe. Elsewhere
-each worker is its own host. A host ends its workers as soon as the run is abandoned or its parent dies.
-"""
-
-import importlib.util
-import inspect
-import multiprocessing
+import errno
 import os
 import queue
-import signal
 import sys
-import sysconfig
 import threading
-from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
-from importlib.machinery import ModuleSpec
 from typing import Any, Self
 
 from hyal._arrays import Floats
+from hyal._errors import HyalError, InputError
+from hyal._evaluation.calls import one_line, timed_out
+from hyal._evaluation.hosts import GRACE_SECONDS, SHORT_GRACE_SECONDS
 from hyal._evaluation.jobs import Job, Report
+from hyal._evaluation.launchers import Forker, Spawner
 
 FORKS = sys.platform == "linux"
-
-
-class ModuleFiles:
-    """A worker's last resort for an import: the file from which its parent loaded that module.
-
-    Test runners and plugin loaders make modules that cannot be found again by name.
-    """
-
-    def __init__(self) -> None:
-        installed = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
-        self._files: dict[str, str] = {}
-        for name, module in sys.modules.copy().items():
-            file = inspect.getattr_static(module, "__file__", None)  # getattr would wake a lazy module
-            if isinstance(file, str) and not file.startswith(installed):
-                self._files[name] = file
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        if name in self._files:
-            return importlib.util.spec_from_file_location(name, self._files[name])
-        if any(module.startswith(f"{name}.") for module in self._files):
-            return ModuleSpec(name, None, is_package=True)
-        return None
+# Descriptors left for the journal, loky and the user's own script.
+_SPARE_FILES = 32
+# The system's poll takes no longer wait than 24 days.
+_LONGEST_WAIT = 2e6
 
 
 class Processes:
-    """A context manager whose `submit` runs `job` on an idle worker. Each has a pipe of its own."""
+    """A context manager whose `submit` runs `job` on a free worker. Each worker has a thread here.
 
-    def __init__(self, job: Job, size: int, backend: Any) -> None:
+    `timeout` counts from when a worker gets its task, so its start-up is not charged to an evaluation.
+    """
+
+    def __init__(self, job: Job, size: int, backend: Any, timeout: float | None) -> None:
         from joblib import cpu_count
-        from joblib.externals.loky.backend import get_context
 
         job.packed()
+        _check_open_files(size)
         # As joblib does: the workers' own thread pools share the cores.
         limit, share = backend.inner_max_num_threads, max(cpu_count() // size, 1)
-        threads = {name: str(limit or os.environ.get(name, share)) for name in backend.MAX_NUM_THREADS_VARS}
-        files = ModuleFiles()
-        self._pipes, self._far = zip(*(multiprocessing.Pipe() for _ in range(size)), strict=True)
-        self._watched, self._lifeline = multiprocessing.Pipe(duplex=False)
-        self._hosts = [
-            get_context("loky").Process(target=_host, args=(job, group, self._watched, files), env=threads)
-            for group in ([self._far] if FORKS else [[pipe] for pipe in self._far])
-        ]
-        self._idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        for pipe in self._pipes:
-            self._idle.put(pipe)
-        self._couriers = ThreadPoolExecutor(size)
+        self._environment = {
+            name: str(limit or os.environ.get(name, share)) for name in backend.MAX_NUM_THREADS_VARS
+        }
+        self._job, self._size = job, size
+        self._timeout = timeout and min(timeout, _LONGEST_WAIT)
+        self._tasks: queue.SimpleQueue[tuple[Future[Report], Floats] | None] = queue.SimpleQueue()
+        self._lock = threading.Lock()
+        self._busy: set[Any] = set()
+        self._closed = False
 
     def __enter__(self) -> Self:
+        self._launcher = (Forker if FORKS else Spawner)(self._job, self._environment)
         try:
-            for host in self._hosts:
-                host.start()
-        except BaseException:
-            self._lifeline.close()
+            for _ in range(self._size):
+                threading.Thread(target=self._attend, daemon=True).start()
+        except BaseException as error:
+            self.__exit__(type(error))
             raise
-        finally:
-            for pipe in (*self._far, self._watched):
-                pipe.close()
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._couriers.shutdown(wait=False, cancel_futures=True)
-        with self._lifeline:
-            if self._idle.qsize() == len(self._pipes):  # let them flush their output and go
-                for pipe in self._pipes:
-                    with suppress(OSError), pipe:
-                        pipe.send(None)
-                self._join(5.0 if exception[0] is None else 0.2)
-            with suppress(OSError):
-                self._lifeline.send(None)
-        self._join(0.2)
+        with self._lock:
+            self._closed = True
+            for _ in range(self._size):
+                self._tasks.put(None)
+            self._launcher.kill(self._busy)
+        self._launcher.close(GRACE_SECONDS if exception[0] is None else SHORT_GRACE_SECONDS)
 
     def submit(self, points: Floats) -> Future[Report]:
         """The task waits until a worker is free."""
-        return self._couriers.submit(self._carry, points)
+        future: Future[Report] = Future()
+        self._tasks.put((future, points))
+        return future
 
-    def _carry(self, points: Floats) -> Report:
-        pipe = self._idle.get_nowait()
+    def _attend(self) -> None:
+        """Keep one worker going until the run ends."""
+        while not self._closed:
+            try:
+                worker, pipe = self._launcher.launch()
+                with pipe:
+                    self._exchange(worker, pipe, None, None)
+                    self._feed(worker, pipe)
+            except Exception as error:
+                # Another try is made only after a task has been failed, so this cannot spin.
+                if (task := self._next_task()) is not None:
+                    task[0].set_exception(_cannot_start(error))
+
+    def _feed(self, worker: Any, pipe: Any) -> None:
+        """Carry tasks to a worker until it is lost or no longer needed."""
+        while (task := self._next_task()) is not None:
+            future, points = task
+            try:
+                report = self._exchange(worker, pipe, points, self._timeout)
+            except TimeoutError:
+                assert self._timeout is not None
+                future.set_result(Report([timed_out(self._timeout)], None, self._timeout))
+                return
+            except Exception:
+                future.set_exception(BrokenExecutor("the worker's process ended"))
+                return
+            future.set_result(report)
+        with suppress(OSError):
+            pipe.send(None)
+
+    def _next_task(self) -> tuple[Future[Report], Floats] | None:
+        while (task := self._tasks.get()) is not None and not self._closed:
+            if task[0].set_running_or_notify_cancel():
+                return task
+        return None
+
+    def _exchange(self, worker: Any, pipe: Any, points: Floats | None, seconds: float | None) -> Any:
+        """Send the points, if any, and give the worker's answer. A worker that gives none is killed."""
         try:
-            pipe.send(points)
-            report: Report = pipe.recv()
-        except (EOFError, OSError):
-            raise BrokenExecutor("the worker's process ended") from None
-        self._idle.put(pipe)
-        return report
+            with self._lock:
+                if self._closed:
+                    raise EOFError
+                self._busy.add(worker)
+            if points is not None:
+                pipe.send(points)
+            if not self._launcher.wait(worker, pipe, seconds):
+                raise TimeoutError
+            return pipe.recv()
+        except Exception:
+            with self._lock:
+                if not (self._closed and worker in self._busy):  # or it has been killed already
+                    self._launcher.kill([worker])
+                self._busy.discard(worker)
+            raise
+        finally:
+            with self._lock:
+                self._busy.discard(worker)
 
-    def _join(self, seconds: float) -> None:
-        for host in self._hosts:
-            host.join(seconds / len(self._hosts))
 
-
-def _host(job: Job, pipes: list[Any], lifeline: Any, files: ModuleFiles) -> None:
-    sys.meta_path.append(files)
-    if sys.platform != "win32":
-        # A terminal's Ctrl-C is then the parent's alone, and one signal reaches all that a simulator started.
-        os.setsid()
-    watch = threading.Thread(target=_end_with_parent, args=(lifeline,), daemon=True)
-    if len(pipes) == 1:
-        watch.start()
-        _serve(job, pipes[0], [])
+def _check_open_files(workers: int) -> None:
+    if sys.platform == "win32":
         return
-    fork: Any = multiprocessing.get_context("fork")
-    workers = [fork.Process(target=_serve, args=(job, pipe, pipes)) for pipe in pipes]
-    for worker, pipe in zip(workers, pipes, strict=True):
-        worker.start()
-        pipe.close()
-    watch.start()
-    for worker in workers:
-        worker.join()
-    os._exit(0)  # there is nothing to clean up, and the parent is waiting
+    import resource
+
+    allowed = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    needed = workers * (1 if FORKS else 2) + _SPARE_FILES
+    with suppress(OSError):
+        needed += len(os.listdir("/dev/fd"))
+    if 0 <= allowed < needed:
+        raise InputError(
+            f"{workers} workers need about {needed} open files, but this process may have {allowed}: "
+            f"use fewer, or first run `ulimit -n {needed}` in the shell"
+        )
 
 
-def _serve(job: Job, pipe: Any, siblings: list[Any]) -> None:
-    # The parent learns of a death when the pipe closes, so no other process may hold it.
-    for other in siblings:
-        if other is not pipe:
-            other.close()
-    if sys.platform != "win32":
-        os.set_inheritable(pipe.fileno(), False)
-        os.register_at_fork(after_in_child=pipe.close)
-    if random := sys.modules.get("numpy.random"):
-        random.seed()  # or forked workers would all draw the same noise
-    job.prepare()
-    with suppress(EOFError, OSError, KeyboardInterrupt):
-        while (points := pipe.recv()) is not None:
-            pipe.send(job(points))
-
-
-def _end_with_parent(lifeline: Any) -> None:
-    with suppress(EOFError, OSError):
-        lifeline.recv()
-    if sys.platform != "win32":
-        os.killpg(os.getpid(), signal.SIGKILL)
-    os._exit(1)
+def _cannot_start(error: Exception) -> HyalError:
+    if isinstance(error, OSError) and error.errno in (errno.EMFILE, errno.ENFILE):
+        reason = "there are too many open files; use fewer workers, or raise `ulimit -n`"
+    elif isinstance(error, EOFError | OSError):
+        reason = "it died while it loaded the functions, or the system has no room for more processes"
+    else:
+        reason = one_line(error)
+    failure = HyalError(f"a worker process could not be started: {reason}")
+    failure.__cause__ = error
+    return failure

@@ -1,13 +1,15 @@
 """What `workers` means: processes, threads, a cluster, or a user's own executor or map."""
 
 import functools
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
+from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.calls import Caller
-from hyal._evaluation.jobs import Job
+from hyal._evaluation.jobs import Job, Report
 from hyal._evaluation.pools import Map, MappedPool, NoPool, Pool, Submit
 from hyal._evaluation.processes import Processes
 from hyal._registry.settings import as_count
@@ -52,7 +54,7 @@ def open_pool(
     """
     if isinstance(workers, int) and workers == 1 and timeout is None:
         return NoPool(caller)
-    job = Job(caller)
+    job = Job.of(caller)
     most = parallelism if parallelism > 1 else MAX_WORKERS
     pool = functools.partial(Pool, vectorized=caller.vectorized, journaled=journaled)
     if isinstance(workers, Executor):
@@ -78,7 +80,8 @@ def open_pool(
     if size > MAX_PROCESSES and kinds & {"LokyBackend", "MultiprocessingBackend"}:
         raise InputError(f"workers must be at most {MAX_PROCESSES} on one machine, not {size}")
     if "LokyBackend" in kinds:
-        return pool(stack.enter_context(Processes(job, size, backend)).submit, size)
+        processes = Processes(Job.of(caller, _initializer(backend)), size, backend, timeout)
+        return pool(stack.enter_context(processes).submit, size, timed=timeout is not None)
     if "ThreadingBackend" in kinds:
         threads: Any = ThreadPoolExecutor(size)
         stack.callback(threads.shutdown, wait=False, cancel_futures=True)
@@ -97,11 +100,39 @@ def _refuse_timeout(timeout: float | None, backend: str) -> None:
         )
 
 
+def _initializer(backend: Any) -> Callable[[], Any] | None:
+    """What `parallel_config(initializer=..., initargs=...)` asks each worker to run first."""
+    options = getattr(backend, "backend_kwargs", {})
+    if options.get("initializer") is None:
+        return None
+    return functools.partial(options["initializer"], *options.get("initargs", ()))
+
+
 def _join_cluster(backend: Any, job: Job, stack: ExitStack) -> Submit:
     stack.enter_context(backend.retrieval_context())
     options = {**backend.submit_kwargs, "pure": False}
     # The functions cross the network once, and the scheduler can restore them if a worker is lost.
     remote = backend.client.submit(Job, None, job.packed(), **options)
-    executor = backend.client.get_executor(**options)
     stack.callback(remote.cancel)  # and with it every task that needs it
-    return functools.partial(executor.submit, Job.__call__, remote)
+
+    def submit(points: Floats) -> Future[Report]:
+        # Dask's own executor would refuse options such as `priority`.
+        future: Future[Report] = Future()
+        future.set_running_or_notify_cancel()
+        task = backend.client.submit(Job.__call__, remote, points, **options)
+        backend.client.loop.add_callback(_relay, task, future)
+        return future
+
+    return submit
+
+
+async def _relay(task: Any, future: Future[Report]) -> None:
+    """Runs in the client's event loop, so that one slow transfer holds up no other answer."""
+    import asyncio
+
+    try:
+        future.set_result(await task.client.gather(task, asynchronous=True))
+    except asyncio.CancelledError:
+        future.set_exception(CancelledError())
+    except Exception as error:
+        future.set_exception(error)

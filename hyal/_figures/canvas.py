@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from hyal._errors import import_extra
+from hyal._errors import import_extra, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,4 +56,5 @@ def legend(figure: "Figure", handles: list[Any]) -> None:
 
 def literal(text: str, limit: int = 32) -> str:
     """A user's text, shortened, and kept from being read as mathematics."""
+    text = printable(text)
     return (text if len(text) <= limit else f"{text[: limit - 3]}...").replace("$", r"\$")

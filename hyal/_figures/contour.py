@@ -25,17 +25,24 @@ if TYPE_CHECKING:
 
 FINEST, COARSEST = 161, 15  # points along a side
 PATIENCE = 5.0  # seconds that the problem's functions may take over one map
+MOST_TICKS = 12  # a longer Choice is labelled by position
 PURPLE, PALE_GREEN = "#7B3294", "#BFE8C8"
 
 
 def contour_map(
     source: Study | Result, problem: str | Problem, *, solvers: Iterable[str] | None = None, zoom: Any = None
 ) -> "Figure":
-    """The objective's contours and the feasible region, with a study's starts and misses, or a result's path.
+    """Draw a problem in two variables, with a study's starts and misses or with a result's iterates.
 
-    `problem` is a name or a `Problem`; a loaded study needs the latter for a problem that is not
-    registered. `zoom` is a (low, high) pair for each variable. The map calls the problem's functions on a
-    grid, a coarser one the slower they are.
+    The map shows the objective's contours and the feasible region. It calls the problem's functions on a
+    grid for about five seconds at most, so the grid is coarser the slower they are.
+
+    Args:
+        source: A study, or the result of one run.
+        problem: A label or registered name, or the `Problem`. A loaded study needs the `Problem` itself
+            unless it is registered.
+        solvers: The labels of a study's solvers to draw; by default all.
+        zoom: A (low, high) pair for each variable; by default the bounds.
     """
     import_extra("matplotlib", "plot")
     groups: dict[str, list[Run]]
@@ -69,7 +76,12 @@ def contour_map(
         left_right, bottom_top = window + 0.03 * np.diff(window) * [-1, 1]
         panel.set(xlim=left_right, ylim=bottom_top)
         place = panel.get_subplotspec()
-        panel.set(xlabel="x[0]" * place.is_last_row(), ylabel="x[1]" * place.is_first_col())
+        across, up = map(literal, model._names.entries)
+        panel.set(xlabel=across * place.is_last_row(), ylabel=up * place.is_first_col())
+        for i, choice in model._names.choices.items():
+            if len(choice.values) <= MOST_TICKS:
+                labels = [literal(str(value), 12) for value in choice.values]
+                (panel.xaxis, panel.yaxis)[i].set_ticks(range(len(labels)), labels)
     legend(figure, handles)
     return figure
 
@@ -158,5 +170,5 @@ def _draw_runs(panel: Any, solver: str, runs: list[Run]) -> list[Any]:
 
 
 def _draw_path(panel: Any, result: Result) -> list[Any]:
-    path = panel.plot(*result.history.x.reshape(-1, 2).T, ".-", color=BLUE, linewidth=0.7, label="iterates")
+    path = panel.plot(*result.history.x.reshape(-1, 2).T, ".", color=BLUE, label="iterates")
     return path + panel.plot(*result.x, "o", ms=15, mfc="none", mec=GREEN, mew=2, label="returned point")

@@ -19,7 +19,7 @@ def describe(result: Result, problem: Problem, layout: Layout | None, seconds: f
     gets. `layout` is None if no point was usable, and `seconds` is the time since the run began.
     """
     names = problem._names
-    legend = Legend(names, problem.lower, problem.upper, layout, seconds)
+    legend = Legend(names, problem.lower, problem.upper, layout, seconds, problem.maximize)
     vars(result)["_given_legend"] = legend  # not a field: those are the dict's items
     result.variables = names.to_dict(result.x)
     if "history" in result:

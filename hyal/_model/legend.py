@@ -38,6 +38,7 @@ class Legend:
     upper: Floats
     layout: Layout | None
     seconds: float
+    maximize: bool = False
 
     @classmethod
     def unnamed(cls, size: int) -> Self:

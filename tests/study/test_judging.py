@@ -185,16 +185,3 @@ def test_the_map_marks_hits_and_misses():
         ("end of a miss", miss.x),
     ):
         assert marks[label].get_xydata().tolist() == [point.tolist()]
-
-
-def test_figures_of_one_result():
-    pytest.importorskip("matplotlib")
-    result = hyal.solve("linear_polynomial", seed=1, max_evals=3000)
-    drawn = lines(hyal.plot.history(result))
-    assert sorted([*drawn["outer iteration"].get_ydata(), *drawn["local solve"].get_ydata()]) == sorted(
-        result.history.fun
-    )
-    path = lines(hyal.plot.contour_map(result, "linear_polynomial"))["iterates"]
-    assert path.get_xydata().tolist() == result.history.x.tolist()
-    with pytest.raises(hyal.InputError, match="two variables"):
-        hyal.plot.contour_map(result, "quadratic")

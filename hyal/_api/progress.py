@@ -1,7 +1,9 @@
 """A progress line on standard error: evaluations, the best f, and its violation."""
 
 import math
+import os
 import sys
+import threading
 from contextlib import suppress
 from time import perf_counter
 from typing import Any, Self
@@ -10,6 +12,7 @@ from hyal._registry.settings import as_flag
 
 DELAY_SECONDS = 1.5
 _REDRAW_SECONDS = 0.1
+_USUAL_COLUMNS, _USUAL_ROWS = 80, 24
 
 
 class Progress:
@@ -55,12 +58,24 @@ class Progress:
         class Bar(tqdm):
             monitor_interval = 0  # no watchdog thread, which would outlive the run
 
+        # tqdm's own lock is one of multiprocessing's, and making it fixes the start method for good.
+        Bar.set_lock(threading.RLock())
         # The total is a cap that most runs never reach, so no time left is shown.
         count = "{n:,}" if self._total is None else f"{{n:,}} of at most {self._total:,}"
         layout = f"hyal: {count} evaluations in {{elapsed}}{{postfix}}"
-        bar = Bar(initial=evaluations, postfix=best, bar_format=layout, file=sys.stderr, dynamic_ncols=True)
+        # A terminal may give its size as 0, and tqdm would cut the line to that, or hide it.
+        size = {"dynamic_ncols": True} if _has_size() else {"ncols": _USUAL_COLUMNS, "nrows": _USUAL_ROWS}
+        bar = Bar(initial=evaluations, postfix=best, bar_format=layout, file=sys.stderr, **size)
         bar.start_t = getattr(bar, "start_t", 0.0) - (perf_counter() - self._start)
         return bar
+
+
+def _has_size() -> bool:
+    """False only for a terminal that does not know its size."""
+    try:
+        return min(os.get_terminal_size(sys.stderr.fileno())) > 1
+    except (AttributeError, OSError, ValueError):
+        return True
 
 
 def _watched() -> bool:

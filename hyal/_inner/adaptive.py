@@ -8,10 +8,15 @@ from hyal._registry.settings import positive
 
 
 class SHADE(Scattered):
-    """Success-history differential evolution with a shrinking population (L-SHADE)."""
+    """Success-history differential evolution with a shrinking population (L-SHADE).
 
-    elite_share: float = positive(0.11, 1)  # p
-    lifetime: float = positive(30.0)  # evaluations until it has shrunk, a first member and variable
+    Args:
+        elite_share: the share of the best members, p, towards one of which each trial is pulled.
+        lifetime: the evaluations until the population has shrunk, for each first member and each variable.
+    """
+
+    elite_share: float = positive(0.11, 1)
+    lifetime: float = positive(30.0)
 
     def _kernel(self, size: int, variables: int) -> tuple[Any, dict[str, Any]]:
         return kernels.SuccessHistory, {
@@ -22,9 +27,13 @@ class SHADE(Scattered):
 
 
 class CMAES(Native):
-    """The covariance matrix adaptation evolution strategy, for rotated and ill-conditioned valleys."""
+    """The covariance matrix adaptation evolution strategy, for rotated and ill-conditioned valleys.
 
-    spread: float = positive(0.25)  # the first sigma, as a share of the box
+    Args:
+        spread: the first standard deviation, sigma, as a share of the box.
+    """
+
+    spread: float = positive(0.25)
 
     def _kernel(self, size: int, variables: int) -> tuple[Any, dict[str, Any]]:
         return kernels.Covariance, {"spread": self.spread}

@@ -16,7 +16,11 @@ _WIDEST, _NARROWEST = 1e-1, 1e-6
 
 
 class Native(Settings):
-    """A search whose population lives in the kernels."""
+    """A search whose population lives in the kernels.
+
+    Args:
+        population: how many members there are. Unset, it is chosen for each run.
+    """
 
     population: int | None = count(None, 4, MAX_POPULATION)
 
@@ -62,6 +66,9 @@ class Scattered(Native):
     """A search that starts from members spread over the box, with the share `near` of them around x.
 
     Half of those differ from x in one variable only. The others lie at radii from tiny to wide.
+
+    Args:
+        near: the share of the first members that are placed around the warm start.
     """
 
     near: float = number(0.0, 0, 1)

@@ -9,14 +9,23 @@ from hyal._registry.settings import count, number, positive
 
 
 class PSO(Scattered):
-    """Unified particle swarm optimization."""
+    """Unified particle swarm optimization.
 
-    constriction: float = positive(0.729)  # chi
-    cognitive: float = number(2.05, 0)  # c1
-    social: float = number(2.05, 0)  # c2
-    unification: float = number(0.5, 0, 1)  # u: 0 follows the neighbourhood, 1 the whole swarm
-    noise: float = number(1e-7, 0)  # the deviation added to velocities, as a share of the box
-    neighbourhood: int = count(64)
+    Args:
+        constriction: the factor chi that damps each velocity.
+        cognitive: the pull, c1, towards a particle's own best point.
+        social: the pull, c2, towards the best point of its neighbourhood and of the swarm.
+        unification: the weight u: 0 follows the neighbourhood, and 1 the whole swarm.
+        noise: the standard deviation added to velocities, as a share of the box.
+        neighbourhood: how many particles share their best point: 8, 16, 32 or 64.
+    """
+
+    constriction: float = positive(0.729)
+    cognitive: float = number(2.05, 0)
+    social: float = number(2.05, 0)
+    unification: float = number(0.5, 0, 1)
+    noise: float = number(1e-7, 0)
+    neighbourhood: int = count(64, 8, 64)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -29,11 +38,17 @@ class PSO(Scattered):
 
 
 class DE(Scattered):
-    """Differential evolution, pulled towards the best member."""
+    """Differential evolution, pulled towards the best member.
 
-    crossover: float = number(0.9, 0, 1)  # c_r
-    weight: float = positive(0.8, 2)  # w
-    attraction: float = number(0.8, 0, 2)  # lambda
+    Args:
+        crossover: the chance, c_r, that a trial takes a variable from the mutant and not from its parent.
+        weight: the factor w on the difference of two random members.
+        attraction: the pull, lambda, towards the best member.
+    """
+
+    crossover: float = number(0.9, 0, 1)
+    weight: float = positive(0.8, 2)
+    attraction: float = number(0.8, 0, 2)
 
     def _kernel(self, size: int, variables: int) -> tuple[Any, dict[str, Any]]:
         names = ("crossover", "weight", "attraction")
@@ -41,11 +56,18 @@ class DE(Scattered):
 
 
 class SGA(Scattered):
-    """The simple genetic algorithm: children of the elites replace the worst members."""
+    """The simple genetic algorithm: children of the elites replace the worst members.
+
+    Args:
+        elite_share: the share of the best members, each of which has one child.
+        mutation: the standard deviation of a mutation, sigma_mut, as a share of the box.
+        crossover: the standard deviation, sigma_cross, of the step towards another elite, as a share of the
+            way.
+    """
 
     elite_share: float = positive(0.5, 0.5)
-    mutation: float = number(2e-4, 0)  # sigma_mut, as a share of the box
-    crossover: float = number(0.2, 0)  # sigma_cross
+    mutation: float = number(2e-4, 0)
+    crossover: float = number(0.2, 0)
 
     def _kernel(self, size: int, variables: int) -> tuple[Any, dict[str, Any]]:
         elites = max(2, int(self.elite_share * size))
@@ -53,10 +75,15 @@ class SGA(Scattered):
 
 
 class CEM(Native):
-    """The cross-entropy method: a Gaussian fitted to each generation's elites."""
+    """The cross-entropy method: a Gaussian fitted to each generation's elites.
 
-    elites: int = count(8, 2)  # at most half the population
-    spread: float = positive(0.3)  # the first sigma, as a share of the box
+    Args:
+        elites: how many of the best members the Gaussian is fitted to. At most half the population is used.
+        spread: the first standard deviation, sigma, as a share of the box.
+    """
+
+    elites: int = count(8, 2)
+    spread: float = positive(0.3)
 
     def _kernel(self, size: int, variables: int) -> tuple[Any, dict[str, Any]]:
         return kernels.CrossEntropy, {"elites": min(self.elites, size // 2), "spread": self.spread}

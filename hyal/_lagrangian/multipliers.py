@@ -17,7 +17,11 @@ class FirstOrder(Settings):
 
 
 class Safeguarded(FirstOrder):
-    """The first-order update, held within a bound (Birgin and Martinez)."""
+    """The first-order update, held within a bound (Birgin and Martinez).
+
+    Args:
+        bound: the largest size of a multiplier.
+    """
 
     bound: float = positive(1e6)
 

@@ -9,7 +9,11 @@ from hyal._registry.settings import Settings, number, positive
 
 
 class Fixed(Settings):
-    """Every penalty keeps its first value."""
+    """Every penalty keeps its first value.
+
+    Args:
+        initial: the value of every penalty.
+    """
 
     initial: float = positive(1e3)
 
@@ -19,7 +23,12 @@ class Fixed(Settings):
 
 
 class Scheduled(Settings):
-    """initial (k + 1)^power in outer iteration k, whatever the violation."""
+    """initial (k + 1)^power in outer iteration k, whatever the violation.
+
+    Args:
+        initial: the first value of every penalty.
+        power: the exponent with which the penalties grow.
+    """
 
     initial: float = positive(1.0)
     power: float = number(1.5, 0, 10)
@@ -30,12 +39,20 @@ class Scheduled(Settings):
 
 
 class Monotone(Settings):
-    """All penalties grow when the largest violation has not fallen by the factor `progress`."""
+    """All penalties grow when the largest violation has not fallen by the factor `progress`.
+
+    Args:
+        initial: the first value of every penalty.
+        growth: the factor by which the penalties grow.
+        progress: the share of its last value to which the largest violation must fall.
+        threshold: the violation up to which a constraint counts as met.
+        maximum: the value at which a penalty stops growing.
+    """
 
     initial: float = positive(10.0)
     growth: float = number(2.0, 1)
     progress: float = positive(0.5, 1)
-    threshold: float = number(1e-8, 0)  # a violation this small asks for nothing
+    threshold: float = number(1e-8, 0)
     maximum: float = positive(1e10)
 
     def update(self, state: LoopState) -> Floats:
@@ -48,7 +65,13 @@ class Monotone(Settings):
 
 
 class TwoWay(Settings):
-    """Penalties that go up and down between two limits."""
+    """Penalties that go up and down between two limits.
+
+    Args:
+        initial: the first value of every penalty.
+        minimum: the value at which a penalty stops shrinking.
+        maximum: the value at which a penalty stops growing.
+    """
 
     initial: float = positive(1e3)
     minimum: float = positive(1e2)
@@ -66,10 +89,15 @@ class TwoWay(Settings):
 
 
 class Adaptive(TwoWay):
-    """The paper's rule: each penalty grows while its constraint is violated, and else shrinks."""
+    """The paper's rule: each penalty grows while its constraint is violated, and else shrinks.
 
-    growth: float = number(2.0, 1)  # beta
-    threshold: float = number(1e-4, 0)  # epsilon_rho
+    Args:
+        growth: the factor, beta, by which a penalty grows or shrinks.
+        threshold: the violation, epsilon_rho, up to which a constraint counts as met.
+    """
+
+    growth: float = number(2.0, 1)
+    threshold: float = number(1e-4, 0)
 
     def update(self, state: LoopState) -> Floats:
         """The next penalties."""
@@ -77,7 +105,13 @@ class Adaptive(TwoWay):
 
 
 class Balanced(TwoWay):
-    """Each penalty is as low as still keeps the population astride its constraint."""
+    """Each penalty is as low as still keeps the population astride its constraint.
+
+    Args:
+        growth: the factor by which a penalty grows while the population stays to one side of its
+            constraint.
+        decay: the factor by which it shrinks otherwise.
+    """
 
     initial: float = positive(1.0)
     minimum: float = positive(1e-8)

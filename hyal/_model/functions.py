@@ -37,6 +37,13 @@ class Functions:
     maximize: bool = False
     recorded: Callable[[Floats, Floats], Any] | None = None  # the trace within given bounds, if it is ready
 
+    def pickle_as(self, rebuild: Callable[..., "Functions"], *arguments: Any) -> None:
+        """Have `pickle` store the call that makes these functions, in place of the functions."""
+        vars(self)["_rebuild"] = rebuild, arguments
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        return vars(self).get("_rebuild") or super().__reduce_ex__(protocol)
+
 
 class Layout:
     """The map from the pieces' outputs, laid end to end, to `sign * (outputs[source] - offset)`.

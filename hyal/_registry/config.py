@@ -10,27 +10,51 @@ from typing import Any
 
 from hyal._errors import InputError, unknown
 from hyal._registry import names
-from hyal._registry.settings import Settings, choice, count, filled, flag, given, number, positive
+from hyal._registry.settings import Settings, choice, count, declared, filled, flag, given, number, positive
 from hyal._registry.toml_files import read_toml
 
 FORMAT_VERSION = 1
 PARTS = ("inner", "lagrangian", "penalty", "multiplier", "local")
 MAX_DEPTH = 20  # of files that extend files
+_A_PART = 'A name, "module:Name", a class or an object'
 
 
 class Config(Settings):
     """The parts and the stopping rules of a solve. What is left unset comes from `extends`.
 
-    The manual's API page describes each setting.
+    The defaults below are those of the configuration "default".
+
+    Args:
+        extends: the configuration that gives whatever is left unset.
+        inner: the evolutionary search, or a list of searches that share the work. Unset, "shade" and
+            "cmaes".
+        lagrangian: the function that the search minimizes. Unset, "phr".
+        penalty: the rule by which penalties change. Unset, "balanced".
+        multiplier: the rule by which multipliers change. Unset, "safeguarded".
+        local: the local solver, or "none". Unset, "auto".
+        settings: values for the settings of parts, which apply wherever a part leaves one unset.
+        feasibility_tol: the violation allowed in each constraint.
+        restarts: share the budget among restarted runs and local solves. Otherwise there is one run from
+            each starting point.
+        scaling: divide the objective and each constraint by its spread over the box.
+        keep_population: let a population live on across outer iterations, ranked again under the new
+            multipliers.
+        max_iterations: a cap on outer iterations and local solves together. Unset, there is none.
+        converge_on: whether the objective or the point must stop changing for a run to converge.
+        tol: the change between outer iterations up to which a feasible run counts as no longer changing.
+        patience: how many outer iterations in a row must change by at most `tol`.
+        max_generations: a cap on the generations of one inner run. Unset, it is chosen for each run.
+        inner_tol: the gain in one generation up to which an inner run counts as making no progress.
+        inner_patience: how many generations in a row without progress end an inner run.
     """
 
-    extends: Any = "default"
-    inner: Any = None
-    lagrangian: Any = None
-    penalty: Any = None
-    multiplier: Any = None
-    local: Any = None
-    settings: Any = None  # {kind: {name: {setting: value}}}
+    extends: Any = declared("default", "A name, a TOML file, a `Config` or None")
+    inner: Any = declared(None, _A_PART)
+    lagrangian: Any = declared(None, _A_PART)
+    penalty: Any = declared(None, _A_PART)
+    multiplier: Any = declared(None, _A_PART)
+    local: Any = declared(None, _A_PART)
+    settings: Any = declared(None, "A dict of the form {kind: {name: {setting: value}}}")
     feasibility_tol: float = positive(1e-6)
     restarts: bool = flag(True)
     scaling: bool = flag(True)

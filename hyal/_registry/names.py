@@ -112,7 +112,8 @@ def register(kind: str, name: str, factory: F, *, replace: bool = False) -> F: .
 def register(kind: str, name: str, factory: Any = None, *, replace: bool = False) -> Any:
     """Give a name to a class, or to a function that returns the component. Also a decorator.
 
-    Names ignore letter case. A name that is taken is an error, unless `replace` is true.
+    Names ignore letter case. A name that is taken is an error, unless `replace` is true or the same
+    definition is being run again, as when a notebook's cell is.
     """
     entries = _entries(kind)
     if not isinstance(name, str) or not name.strip() or ":" in name:
@@ -121,12 +122,28 @@ def register(kind: str, name: str, factory: Any = None, *, replace: bool = False
     def add(factory: F) -> F:
         if not callable(factory):
             raise InputError(f"register takes a class, or a function that returns the {kind}: {factory!r}")
-        if _key(name) in entries and not replace:
+        if _key(name) in entries and not replace and not _is_redefined(entries[_key(name)], factory):
             raise InputError(f"the {kind} {name!r} is already registered; pass replace=True to replace it")
         entries[_key(name)] = factory
         return factory
 
     return add if factory is None else add(factory)
+
+
+def _is_redefined(old: Any, new: Any) -> bool:
+    """Whether `new` comes from the same `def`, `class` or `lambda` as `old`, perhaps after an edit."""
+    if isinstance(old, functools.partial) and isinstance(new, functools.partial):
+        old, new = old.func, new.func
+    if old is new:
+        return True
+    places = [(getattr(each, "__module__", None), getattr(each, "__qualname__", None)) for each in (old, new)]
+    if places[0] != places[1] or places[0][1] is None:
+        return False
+    if not new.__name__.startswith("<"):
+        return True
+    # Lambdas all share a name. Two in one file are different ones, and an edited cell is a new file.
+    first, second = old.__code__, new.__code__
+    return bool(first.co_filename != second.co_filename or first.co_firstlineno == second.co_firstlineno)
 
 
 def available(kind: str) -> list[str]:
@@ -145,7 +162,17 @@ def make(kind: str, name: str, /, **settings: Any) -> Any:
         return found
     if settings or ":" in name:
         _check_settings(kind, name, found, settings)
-    return found(**settings)
+    made = found(**settings)
+    if _key(kind) == "problem" and ":" not in name and not is_users(kind, name):
+        made._functions.pickle_as(_functions_of, found, settings)
+    return made
+
+
+def _functions_of(found: Factory, settings: dict[str, Any]) -> Any:
+    """A built-in problem's functions are closures, which `pickle` cannot store; so it makes them anew."""
+    functions = found(**settings)._functions
+    functions.pickle_as(_functions_of, found, settings)
+    return functions
 
 
 def _check_settings(kind: str, name: str, found: Factory, settings: dict[str, Any]) -> None:

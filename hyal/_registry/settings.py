@@ -10,6 +10,7 @@ from typing import Any, Self, dataclass_transform
 import numpy as np
 
 from hyal._errors import InputError, unknown
+from hyal._registry.settings_help import document, interval
 
 
 def brief(value: object) -> str:
@@ -59,44 +60,53 @@ def as_choice(name: str, value: object, choices: Sequence[str]) -> str:
     return value.strip().lower()
 
 
-def _field(default: Any, convert: Any, *limits: Any, **options: Any) -> Any:
+def _field(default: Any, allowed: str, convert: Any, *limits: Any, **options: Any) -> Any:
     def check(name: str, value: object) -> Any:
         return None if value is None and default is None else convert(name, value, *limits, **options)
 
-    return dataclasses.field(default=default, metadata={"check": check})
+    return dataclasses.field(default=default, metadata={"check": check, "range": allowed})
 
 
 def number(default: float | None, low: float = -math.inf, high: float = math.inf) -> Any:
     """A real setting."""
-    return _field(default, as_number, low, high)
+    return _field(default, interval("A number", low, high), as_number, low, high)
 
 
 def positive(default: float | None, high: float = math.inf) -> Any:
     """A real setting above zero."""
-    return _field(default, as_number, 0, high, strict=True)
+    return _field(default, interval("A number", 0, high, strict=True), as_number, 0, high, strict=True)
 
 
 def count(default: int | None, low: float = 1, high: float = math.inf) -> Any:
     """A whole-number setting."""
-    return _field(default, as_count, low, high)
+    return _field(default, interval("A whole number", low, high), as_count, low, high)
 
 
 def flag(default: bool) -> Any:
     """A yes-or-no setting."""
-    return _field(default, as_flag)
+    return _field(default, "True or False", as_flag)
 
 
 def choice(default: str, *others: str) -> Any:
     """A setting that is one of a few words."""
-    return _field(default, as_choice, (default, *others))
+    return _field(default, " or ".join(map(repr, (default, *others))), as_choice, (default, *others))
+
+
+def declared(default: Any, allowed: str) -> Any:
+    """A setting that its class checks itself. `allowed` is its range, in words."""
+    return dataclasses.field(default=default, metadata={"range": allowed})
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
 class Settings:
-    """Subclasses become frozen keyword-only dataclasses whose fields check themselves."""
+    """Subclasses become frozen keyword-only dataclasses whose fields check themselves.
+
+    A subclass's docstring gives the meaning of each setting under "Args:"; see `settings_help`.
+    """
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        document(cls)
 
     def __new__(cls, *unnamed: Any, **given: Any) -> Self:
         names = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """The work at every point of a black box: calling it, from its outputs to a row, and rows by point."""
 
-from cpython.buffer cimport PyBUF_SIMPLE, PyBuffer_Release, PyObject_GetBuffer
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.ref cimport PyObject
 from libc.math cimport INFINITY, NAN, isfinite
 from libc.string cimport memcpy
 
@@ -12,16 +12,36 @@ import numpy
 cdef object empty = numpy.empty, ndarray = numpy.ndarray, DOUBLE = numpy.dtype(float)
 
 
-cdef double* doubles_of(array, Py_ssize_t count) except? NULL:
-    """The data of a contiguous array of `count` doubles. A typed memoryview takes several times as long."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_SIMPLE)
-    cdef double* data = <double*>view.buf
-    cdef bint fits = view.len == 8 * count
-    PyBuffer_Release(&view)
-    if not fits:
+cdef extern from "ndarray.h":
+    ctypedef struct ArrayFields:
+        char* data
+        int ndim, flags
+        Py_ssize_t* shape
+        Py_ssize_t* strides
+        PyObject* dtype
+        PyObject* weak_references
+    enum: ARRAY_C_CONTIGUOUS
+    Py_ssize_t Py_REFCNT(PyObject* array)  # Cython's own takes a reference while it counts
+
+
+cdef Py_ssize_t count_doubles(array) except -2:
+    """The size of a contiguous array of doubles; or -1 for anything else."""
+    cdef ArrayFields* fields = <ArrayFields*><PyObject*>array
+    cdef Py_ssize_t axis, count = 1
+    if type(array) is not ndarray or not fields.flags & ARRAY_C_CONTIGUOUS:
+        return -1
+    if fields.dtype != <PyObject*>DOUBLE and <object>fields.dtype != DOUBLE:  # unpickling makes an equal one
+        return -1
+    for axis in range(fields.ndim):
+        count *= fields.shape[axis]
+    return count
+
+
+cdef double* doubles_of(array, Py_ssize_t count) except NULL:
+    """The data of a contiguous array of `count` doubles. A memoryview takes as long as a cheap function."""
+    if count_doubles(array) != count:
         raise ValueError("the row has the wrong size")
-    return data
+    return <double*>(<ArrayFields*><PyObject*>array).data
 
 
 cpdef read_plain(output):
@@ -32,6 +52,9 @@ cpdef read_plain(output):
         value = output
         return PyBytes_FromStringAndSize(<char*>&value, 8)
     if type(output) is ndarray:
+        i = count_doubles(output)
+        if i >= 0:
+            return PyBytes_FromStringAndSize(<char*>doubles_of(output, i), 8 * i)
         return output.tobytes() if output.dtype is DOUBLE else None
     if type(output) is not list and type(output) is not tuple:
         return None
@@ -50,16 +73,13 @@ cdef class Arrangement:
 
     cdef const Py_ssize_t[::1] sizes, source
     cdef const double[::1] sign, offset
-    cdef double[::1] outputs, values
-    cdef object copy_values  # an array's own `copy` is the quickest way to a new one
+    cdef double[::1] outputs
 
     def __init__(self, sizes, source, sign, offset):
         if not len(source) == len(sign) == len(offset) or not 0 <= source.min() <= source.max() < sum(sizes):
             raise ValueError("the layout's parts have the wrong size")
         self.sizes, self.source = numpy.array(sizes, numpy.intp), source.astype(numpy.intp)
         self.sign, self.offset, self.outputs = sign, offset, empty(sum(sizes))
-        self.values = values = empty(len(source))
-        self.copy_values = values.copy
 
     cpdef row(self, list parts):
         """The row; or None, unless each piece has its usual size and all its values are finite."""
@@ -76,9 +96,38 @@ cdef class Arrangement:
         for i in range(filled):
             if not isfinite(self.outputs[i]):
                 return None
+        row = empty(width)
+        cdef double* values = doubles_of(row, width)
         for i in range(width):
-            self.values[i] = self.sign[i] * (self.outputs[self.source[i]] - self.offset[i])
-        return self.copy_values()
+            values[i] = self.sign[i] * (self.outputs[self.source[i]] - self.offset[i])
+        return row
+
+
+cdef class Argument:
+    """A point, and copies of it to call functions with.
+
+    A new array costs more than a cheap function. So the last copy serves again, if the function has kept
+    no reference to it and has changed nothing but its values.
+    """
+
+    cdef object x, last
+    cdef Py_ssize_t size
+    cdef double* point
+    cdef int flags
+
+    def __init__(self, Py_ssize_t size):
+        self.size, self.x, self.last = size, empty(size), empty(size)
+        self.point, self.flags = doubles_of(self.x, size), (<ArrayFields*><PyObject*>self.x).flags
+
+    cdef copy(self):
+        cdef ArrayFields* fields = <ArrayFields*><PyObject*>self.last
+        if not (
+            Py_REFCNT(<PyObject*>fields) == 1 and fields.weak_references == NULL and fields.flags == self.flags
+            and fields.ndim == 1 and fields.strides[0] == 8 and count_doubles(self.last) == self.size
+        ):
+            self.last = empty(self.size)
+        memcpy(doubles_of(self.last, self.size), self.point, 8 * self.size)
+        return self.last
 
 
 cdef class Calls:
@@ -101,14 +150,14 @@ cdef class Calls:
 
     def outcome(self, x):
         """A list with a part for each label, or what `failed` gave."""
-        return self.call(x, x.copy)
+        return self.call(x, None)
 
-    cdef call(self, x, copy):
+    cdef call(self, x, Argument argument):
         cdef list parts = []
         cdef Py_ssize_t i, k
         for i in range(len(self.functions)):
             try:
-                output = self.functions[i](copy())
+                output = self.functions[i](x.copy() if argument is None else argument.copy())
             except Exception as error:
                 outcome = self.failed(error, i, x)
                 if outcome is None:
@@ -137,27 +186,27 @@ cdef class PointLoop:
     """
 
     cdef Calls calls
-    cdef object reader, x, copy_x
-    cdef double[::1] point
+    cdef Argument argument
+    cdef object reader
     cdef readonly long long count
 
     def __init__(self, Calls calls not None, reader, Py_ssize_t variables):
-        self.calls, self.reader = calls, reader
-        self.point = self.x = empty(variables)
-        self.copy_x = self.x.copy
+        self.calls, self.reader, self.argument = calls, reader, Argument(variables)
 
     def fill(self, points, list rows, double deadline, watch):
         """Set `rows[i]` for each point that starts by `deadline`, and then call `watch` unless it is None."""
-        cdef bytes data = (points if points.dtype is DOUBLE else points.astype(DOUBLE)).tobytes()
-        cdef Py_ssize_t i, count = len(points), step = 8 * self.point.shape[0]
+        if count_doubles(points) < 0:
+            points = numpy.array(points, DOUBLE, order="C")
+        cdef Py_ssize_t i, count = len(points), size = self.argument.size
+        cdef double* data = doubles_of(points, count * size)
         cdef Arrangement arrangement = self.reader.arrangement
-        if len(data) != count * step or len(rows) < count:
-            raise ValueError("the points or the rows have the wrong size")
+        if len(rows) < count:
+            raise ValueError("there are fewer rows than points")
         for i in range(count):
             if deadline < INFINITY and <double>perf_counter() > deadline:
                 break
-            memcpy(&self.point[0], PyBytes_AS_STRING(data) + i * step, step)
-            outcome = self.calls.call(self.x, self.copy_x)
+            memcpy(self.argument.point, data + i * size, 8 * size)
+            outcome = self.calls.call(self.argument.x, self.argument)
             row = arrangement.row(outcome) if arrangement is not None and type(outcome) is list else None
             if row is None:
                 row = self.reader.row(outcome)

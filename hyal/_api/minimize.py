@@ -2,10 +2,10 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import Bounds
 
 from hyal._api.scipy_constraints import read_constraints
@@ -13,6 +13,7 @@ from hyal._api.scipy_functions import read_callback, read_objective
 from hyal._api.solve import solve
 from hyal._errors import InputError, unknown
 from hyal._model.functions import Functions
+from hyal._model.inputs import read_bounds
 from hyal._model.problem import Problem
 from hyal._model.result import Result
 from hyal._registry.config import Config, resolve
@@ -20,7 +21,8 @@ from hyal._registry.settings import as_count, as_flag, as_number
 
 _OF_PROBLEM = ("integrality", "vectorized", "on_error", "name")
 _OF_SOLVE = tuple(name for name in inspect.signature(solve).parameters if name != "problem")
-_SPELLINGS = {"rng": "seed", "maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress", "ftol": "tol"}
+_SPELLINGS = {"rng": "seed", "maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress"}
+_READ_HERE = ("maxiter", "tol", "ftol", "polish", "compile")
 # These cannot change what a user gets.
 _IGNORED = ("hess", "hessp", "updating", "iprint")
 _ADVICE = {
@@ -37,7 +39,7 @@ _ADVICE = {
 
 def minimize(
     fun: Callable[..., Any],
-    x0: ArrayLike | None = None,
+    x0: Any = None,
     args: Any = (),
     *,
     bounds: Any = None,
@@ -53,9 +55,10 @@ def minimize(
     It also serves as `scipy.optimize.minimize(..., method=hyal.minimize)`.
 
     Args:
-        fun, x0, args, bounds, jac, callback: as in SciPy. Either x0 or bounds may be left out.
+        fun, x0, args, bounds, jac, callback: as in SciPy. Either x0 or bounds may be left out. With a dict
+            of bounds, as for `Problem`, the functions get a dict in place of x.
         constraints: dicts, where "ineq" means `fun(x) >= 0`, or `NonlinearConstraint`,
-            `LinearConstraint` and `Bounds` objects; one, or an iterable of them.
+            `LinearConstraint` and `Bounds` objects; one, an iterable of them, or a dict of them by name.
         compile: as for `Problem`, but off unless asked for.
         options: more keywords, as a dict.
         keywords: `integrality`, `vectorized`, `on_error` and `name` of `Problem`; those of `solve`;
@@ -72,13 +75,13 @@ def minimize(
         )
     compile = settings.pop("compile", compile)
     of_problem = {name: settings.pop(name) for name in _OF_PROBLEM if name in settings}
-    objective, gradient = read_objective(fun, args, jac, bool(of_problem.get("vectorized")))
-    problem = Problem(objective, bounds, x0=x0, jac=gradient, compile=compile, **of_problem)
-    problem._functions = Functions(
-        (*problem._functions.pieces, *read_constraints(constraints, problem.lower.size))
-    )
+    problem = Problem(fun, _for_each_variable(bounds, x0), x0=x0, compile=compile, **of_problem)
+    names = problem._names
+    objective, gradient = read_objective(fun, args, jac, names, problem.vectorized)
+    first = replace(problem._functions.pieces[0], function=objective, jac=gradient)
+    problem._functions = Functions((first, *read_constraints(constraints, names)))
     try:
-        return _with_multipliers(solve(problem, callback=read_callback(callback), **settings))
+        return _with_multipliers(solve(problem, callback=read_callback(callback, names.to_user), **settings))
     except KeyboardInterrupt as interrupt:
         if (result := getattr(interrupt, "result", None)) is not None:
             _with_multipliers(result)
@@ -89,19 +92,16 @@ def _read_keywords(keywords: dict[str, Any], options: Any) -> dict[str, Any]:
     """The keywords of `Problem` and `solve`, from those and SciPy's spellings."""
     if not isinstance(options, Mapping | None):
         raise InputError(f"options must be a dict, not {options!r}")
-    known = {*_OF_PROBLEM, *_OF_SOLVE, *_SPELLINGS, *_IGNORED, "maxiter", "tol", "polish", "compile"} - {
-        "x0",
-        "callback",
-    }
+    known = {*_OF_PROBLEM, *_OF_SOLVE, *_SPELLINGS, *_IGNORED, *_READ_HERE} - {"x0", "callback"}
     settings: dict[str, Any] = {}
     spelt: dict[str, str] = {}
     for word, value in [*keywords.items(), *(options or {}).items()]:
+        if value is None or word in _IGNORED:  # SciPy passes None for each parameter that was left out
+            continue
         if word in _ADVICE:
             raise InputError(f"hyal.minimize has no {word}: {_ADVICE[word]}")
         if word not in known:
             raise unknown("keyword of hyal.minimize", word, known)
-        if value is None or word in _IGNORED:
-            continue
         name = _SPELLINGS.get(word, word)
         if name in spelt:
             raise InputError(f"{spelt[name]} and {word} set the same thing; give one of them")
@@ -111,11 +111,22 @@ def _read_keywords(keywords: dict[str, Any], options: Any) -> dict[str, Any]:
     changes: dict[str, Any] = {}
     if "maxiter" in settings:
         changes["max_iterations"] = as_count("maxiter", settings.pop("maxiter"), 0)
+    if "ftol" in settings:  # as in SciPy, the option overrides tol
+        settings["tol"] = as_number("ftol", settings.pop("ftol"), 0)
     if "tol" in settings:
-        changes["tol"] = as_number(spelt["tol"], settings.pop("tol"), 0)
+        changes["tol"] = as_number("tol", settings.pop("tol"), 0)
     if changes:
         settings["config"] = Config(extends=resolve(settings.get("config", "default")), **changes)
     return settings
+
+
+def _for_each_variable(bounds: Any, x0: Any) -> Any:
+    """As in SciPy, one pair of bounds serves all the variables of x0."""
+    if x0 is None or not isinstance(bounds, list | tuple | np.ndarray):
+        return bounds
+    pair = np.array(bounds, dtype=object)
+    is_one_pair = pair.shape in ((2,), (1, 2)) and not any(map(np.iterable, pair.flat))
+    return Bounds(*read_bounds([pair.ravel()], None)) if is_one_pair else bounds
 
 
 def _looks_like_bounds(x0: Any) -> bool:

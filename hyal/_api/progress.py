@@ -52,22 +52,27 @@ class Progress:
             self._bar.set_postfix_str(best)
 
     def _open(self, evaluations: int, best: str) -> Any:
-        # The text bar, in notebooks too: the widget needs a further package, and warns without it.
-        from tqdm import tqdm
-
-        class Bar(tqdm):
-            monitor_interval = 0  # no watchdog thread, which would outlive the run
-
-        # tqdm's own lock is one of multiprocessing's, and making it fixes the start method for good.
-        Bar.set_lock(threading.RLock())
         # The total is a cap that most runs never reach, so no time left is shown.
         count = "{n:,}" if self._total is None else f"{{n:,}} of at most {self._total:,}"
         layout = f"hyal: {count} evaluations in {{elapsed}}{{postfix}}"
-        # A terminal may give its size as 0, and tqdm would cut the line to that, or hide it.
-        size = {"dynamic_ncols": True} if _has_size() else {"ncols": _USUAL_COLUMNS, "nrows": _USUAL_ROWS}
-        bar = Bar(initial=evaluations, postfix=best, bar_format=layout, file=sys.stderr, **size)
+        bar = open_bar(initial=evaluations, postfix=best, bar_format=layout)
         bar.start_t = getattr(bar, "start_t", 0.0) - (perf_counter() - self._start)
         return bar
+
+
+def open_bar(**options: Any) -> Any:
+    """A tqdm bar on standard error that leaves nothing behind in the process."""
+    # The text bar, in notebooks too: the widget needs a further package, and warns without it.
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # no watchdog thread, which would outlive the run
+
+    # tqdm's own lock is one of multiprocessing's, and making it fixes the start method for good.
+    Bar.set_lock(threading.RLock())
+    # A terminal may give its size as 0, and tqdm would cut the line to that, or hide it.
+    size = {"dynamic_ncols": True} if _has_size() else {"ncols": _USUAL_COLUMNS, "nrows": _USUAL_ROWS}
+    return Bar(file=sys.stderr, **size, **options)
 
 
 def _has_size() -> bool:

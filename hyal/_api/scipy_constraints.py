@@ -2,8 +2,8 @@
 
 import difflib
 import functools
-import warnings
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,39 +11,51 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from hyal._api.scipy_functions import with_args
-from hyal._arrays import Floats
-from hyal._errors import InputError, unknown
+from hyal._arrays import Flags, Floats
+from hyal._errors import InputError, unknown, warn
 from hyal._model.functions import Piece
 from hyal._model.inputs import as_floats, faulty_interval
+from hyal._model.named_functions import jac_of_vector, of_vector
+from hyal._model.names import Names, check_name
 from hyal._registry.settings import as_choice
 
 _OBJECTS = (NonlinearConstraint, LinearConstraint, Bounds)
 _DICT_KEYS = ("type", "fun", "jac", "args")
 
 
-def read_constraints(constraints: Any, variables: int) -> list[Piece]:
-    """One piece for each constraint: there may be none, one, or any iterable of them."""
+def read_constraints(constraints: Any, names: Names) -> list[Piece]:
+    """One piece for each constraint: there may be none, one, any iterable of them, or a dict by name."""
     if constraints is None:
         return []
+    if isinstance(constraints, Mapping) and _is_by_name(constraints):
+        return [
+            replace(_read(f"constraints[{name!r}]", constraint, names), names=check_name("constraints", name))
+            for name, constraint in constraints.items()
+        ]
     if isinstance(constraints, Mapping | str) or not isinstance(constraints, Iterable):
-        labelled = [("the constraint", constraints)] if constraints != {} else []
-    else:
-        labelled = [(f"constraints[{i}]", constraint) for i, constraint in enumerate(constraints)]
-    pieces = []
-    for label, constraint in labelled:
-        if isinstance(constraint, Mapping):
-            pieces.append(_from_dict(label, constraint))
-        elif isinstance(constraint, _OBJECTS):
-            pieces.append(_from_object(label, constraint, variables))
-        else:
-            raise InputError(
-                f'{label} must be a dict such as {{"type": "ineq", "fun": g}}, a NonlinearConstraint, '
-                f"a LinearConstraint or a Bounds, not {type(constraint).__name__}"
-            )
-    return pieces
+        return [_read("the constraint", constraints, names)]
+    return [_read(f"constraints[{i}]", constraint, names) for i, constraint in enumerate(constraints)]
 
 
-def _from_dict(label: str, constraint: Mapping[str, Any]) -> Piece:
+def _is_by_name(constraints: Mapping[Any, Any]) -> bool:
+    """Whether a dict holds constraints. One that is itself a constraint has text for its type."""
+    return not any(isinstance(value, str) for value in constraints.values()) and not callable(
+        constraints.get("fun")
+    )
+
+
+def _read(label: str, constraint: Any, names: Names) -> Piece:
+    if isinstance(constraint, Mapping):
+        return _from_dict(label, constraint, names)
+    if isinstance(constraint, _OBJECTS):
+        return _from_object(label, constraint, names)
+    raise InputError(
+        f'{label} must be a dict such as {{"type": "ineq", "fun": g}}, a NonlinearConstraint, '
+        f"a LinearConstraint or a Bounds, not {type(constraint).__name__}"
+    )
+
+
+def _from_dict(label: str, constraint: Mapping[str, Any], names: Names) -> Piece:
     for key in constraint:
         # Scripts keep labels under keys of their own, so only a likely misspelling is refused.
         near = difflib.get_close_matches(str(key).lower(), _DICT_KEYS, cutoff=0.8)
@@ -56,28 +68,41 @@ def _from_dict(label: str, constraint: Mapping[str, Any]) -> Piece:
         constraint.get("args"),
     )
     args = () if args is None else tuple(args) if isinstance(args, tuple | list | np.ndarray) else (args,)
-    jac = with_args(jac, args) if callable(jac) else None
-    return Piece(label, with_args(function, args), 0.0, 0.0 if kind == "eq" else np.inf, jac)
+    jac = jac_of_vector(with_args(jac, args), names) if callable(jac) else None
+    return Piece(
+        label, of_vector(with_args(function, args), names), 0.0, 0.0 if kind == "eq" else np.inf, jac
+    )
 
 
-def _from_object(label: str, constraint: Any, variables: int) -> Piece:
+def _from_object(label: str, constraint: Any, names: Names) -> Piece:
+    variables = names.size
     lower, upper = _limits(label, constraint)
     if np.any(np.logical_and(np.ravel(constraint.keep_feasible), lower < upper)):
-        warnings.warn(
+        warn(
             f"keep_feasible of {label} is ignored: hyal also evaluates points that violate constraints, "
-            "though never points outside the bounds. Return NaN where a function has no value",
-            stacklevel=4,
+            "though never points outside the bounds. Return NaN where a function has no value"
         )
     if isinstance(constraint, NonlinearConstraint):
-        jac = constraint.jac if callable(constraint.jac) else None
-        return Piece(label, _function(label, constraint.fun), lower, upper, jac)
+        jac = jac_of_vector(constraint.jac, names) if callable(constraint.jac) else None
+        return Piece(label, of_vector(_function(label, constraint.fun), names), lower, upper, jac)
     if isinstance(constraint, Bounds):
         if lower.size not in (1, variables):
             raise InputError(f"{label} has {lower.size} limits, but there are {variables} variables")
+        _refuse_choices(label, np.broadcast_to(np.isfinite(lower) | np.isfinite(upper), variables), names)
         return Piece(label, lambda x: x, lower, upper, lambda x: np.eye(variables))
     matrix = _matrix(label, constraint.A, variables)
+    _refuse_choices(label, np.ravel(abs(matrix).sum(axis=0)) > 0, names)
     product = functools.partial(_sparse_product if sparse.issparse(matrix) else np.matmul, matrix)
     return Piece(label, product, lower, upper, lambda x: matrix)
+
+
+def _refuse_choices(label: str, used: Flags, names: Names) -> None:
+    """A linear constraint acts on the vector, where a choice is a position and not its value."""
+    for i in names.choices:
+        if used[i]:
+            raise InputError(
+                f"{label} is linear in {names.entries[i]!r}, which is a Choice; write a NonlinearConstraint"
+            )
 
 
 def _function(label: str, function: Any) -> Callable[..., Any]:

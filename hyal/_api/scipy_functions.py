@@ -2,13 +2,15 @@
 
 import inspect
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
+from hyal._model.named_functions import in_vector_order, jac_of_vector, of_vector
+from hyal._model.names import Names
 from hyal._model.outputs import is_failure, read_point
 
 Function = Callable[..., Any]
@@ -21,10 +23,10 @@ def with_args(function: Function, args: tuple[Any, ...]) -> Function:
     return (lambda x: function(x, *args)) if args else function
 
 
-def read_objective(fun: Any, args: Any, jac: Any, vectorized: bool) -> tuple[Function, Function | None]:
-    """The objective and its gradient, as functions of x alone."""
-    if not callable(fun):
-        raise InputError(f"the objective must be a function of x, not {fun!r}")
+def read_objective(
+    fun: Any, args: Any, jac: Any, names: Names, vectorized: bool
+) -> tuple[Function, Function | None]:
+    """The objective and its gradient, as functions of the vector alone."""
     if type(fun).__name__ == "MemoizeJac":  # scipy.optimize.minimize made this from jac=True
         fun, jac = fun.fun, True
     if args is None and not _accepts(fun, 2):
@@ -32,11 +34,11 @@ def read_objective(fun: Any, args: Any, jac: Any, vectorized: bool) -> tuple[Fun
     elif not isinstance(args, tuple):
         # minimize passes a list as one argument, and differential_evolution unpacks it.
         args = tuple(args) if isinstance(args, list | np.ndarray) and not _accepts(fun, 2) else (args,)
-    objective = with_args(fun, args)
+    objective = of_vector(with_args(fun, args), names)
     if callable(jac):
-        return objective, with_args(jac, args)
+        return objective, jac_of_vector(with_args(jac, args), names)
     if jac is True or jac is np.True_:
-        both = _ValueAndGradient(objective, vectorized)
+        both = _ValueAndGradient(objective, names, vectorized)
         return both.value, both.gradient
     if not (jac is None or jac is False or (isinstance(jac, str) and jac in ("2-point", "3-point", "cs"))):
         raise InputError(f"jac must be a function, True, or a finite-difference scheme's name, not {jac!r}")
@@ -46,8 +48,8 @@ def read_objective(fun: Any, args: Any, jac: Any, vectorized: bool) -> tuple[Fun
 class _ValueAndGradient:
     """Splits a function that returns both, and keeps recent gradients so that it is not called twice."""
 
-    def __init__(self, function: Function, vectorized: bool) -> None:
-        self._function, self._vectorized = function, vectorized
+    def __init__(self, function: Function, names: Names, vectorized: bool) -> None:
+        self._function, self._names, self._vectorized = function, names, vectorized
         self._gradients: OrderedDict[bytes, bytes] = OrderedDict()
 
     def value(self, x: Any) -> Any:
@@ -55,6 +57,7 @@ class _ValueAndGradient:
             return self._both(x)[0]
         keys = [point.tobytes() for point in x.T] if self._vectorized else [x.tobytes()]
         value, gradient = self._both(x)
+        gradient = self._in_order(gradient)
         slopes = np.frombuffer(read_point("the gradient", np.nan if gradient is None else gradient))
         if slopes.size == x.size:
             for key, column in zip(keys, slopes.reshape(len(x), -1).T, strict=True):
@@ -66,7 +69,15 @@ class _ValueAndGradient:
     def gradient(self, x: Floats) -> Any:
         if (known := self._gradients.get(x.tobytes())) is not None:
             return np.frombuffer(known)
-        return self._both(x[:, None] if self._vectorized else x)[1]
+        return self._in_order(self._both(x[:, None] if self._vectorized else x)[1])
+
+    def _in_order(self, gradient: Any) -> Any:
+        """A gradient by name as one column a point. Vectorized, its entries have the points last."""
+        if not isinstance(gradient, Mapping):
+            return gradient
+        if self._vectorized:
+            gradient = {name: np.moveaxis(np.atleast_1d(slopes), -1, 0) for name, slopes in gradient.items()}
+        return in_vector_order(gradient, self._names).T
 
     def _both(self, x: Any) -> tuple[Any, Any]:
         returned = self._function(x)
@@ -77,8 +88,8 @@ class _ValueAndGradient:
         return returned[0], returned[1]
 
 
-def read_callback(callback: Any) -> Function | None:
-    """A callback of one result, from any of SciPy's forms."""
+def read_callback(callback: Any, as_x: Function) -> Function | None:
+    """A callback of one result, from any of SciPy's forms. `as_x` gives x as the objective takes it."""
     if callback is None:
         return None
     if not callable(callback):
@@ -91,14 +102,14 @@ def read_callback(callback: Any) -> Function | None:
         return lambda result: callback(intermediate_result=result)
     second = names[1].lower() if len(names) > 1 and _accepts(callback, 2) else None
     if second is not None and any(second.startswith(word) for word in ("res", "state", "intermediate")):
-        return lambda result: callback(result.x.copy(), result)  # trust-constr's
+        return lambda result: callback(as_x(result.x), result)  # trust-constr's
     if second is not None and (second.startswith("conv") or not _accepts(callback, 1)):
-        return lambda result: callback(result.x.copy(), 0.0)  # differential_evolution's
+        return lambda result: callback(as_x(result.x), 0.0)  # differential_evolution's
     if not _accepts(callback, 1):
         raise InputError("callback must take (intermediate_result), (x), (x, convergence) or (x, state)")
 
     def of_x(result: Any) -> None:
-        callback(result.x.copy())  # SciPy ignores what this form returns
+        callback(as_x(result.x))  # SciPy ignores what this form returns
 
     return of_x
 

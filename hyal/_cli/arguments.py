@@ -1,16 +1,20 @@
 """The commands and their flags."""
 
 import argparse
+import difflib
+import itertools
 import re
 import tomllib
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import hyal
-from hyal._errors import InputError
+from hyal._errors import InputError, unknown
 from hyal._registry.names import KINDS
 
 _NEGATIVE = re.compile(r"-(\.?\d|inf)")
+_FLAG = re.compile(r"--?[A-Za-z][\w-]*")
+_NEXT_NAME = re.compile(r",(?=[^,=]*=)")  # the comma before NAME=
 
 
 class _Parser(argparse.ArgumentParser):
@@ -31,6 +35,20 @@ def numbers(text: str) -> list[float]:
     return [float(word) for word in text.strip("[]() ").replace(",", " ").split()]
 
 
+def _numbers_or_named(text: str) -> list[float] | dict[str, str]:
+    """Numbers, or NAME=VALUE between commas. Values stay text, since only the problem knows its labels."""
+    if "=" not in text:
+        try:
+            return numbers(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"write 1,2,... or NAME=VALUE,..., not {text!r}") from None
+    pairs = [part.partition("=") for part in _NEXT_NAME.split(text)]
+    named = {name.strip(): value.strip() for name, _, value in pairs}
+    if len(named) < len(pairs):
+        raise argparse.ArgumentTypeError(f"{text!r} gives a name twice")
+    return named
+
+
 def _names(text: str) -> list[str]:
     return [name for name in text.split(",") if name.strip()] or [text]
 
@@ -39,13 +57,15 @@ def _setting(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals:
         raise argparse.ArgumentTypeError(f"write KEY=VALUE, not {text!r}")
-    value = value.strip()
+    return key.strip(), toml_value(value.strip())
+
+
+def toml_value(text: str) -> Any:
+    """A number, flag, list or quoted text as TOML writes it. Anything else is a bare word."""
     try:
-        return key.strip(), tomllib.loads(f"v = {value.lower() if value in ('True', 'False') else value}")[
-            "v"
-        ]
+        return tomllib.loads(f"v = {text.lower() if text in ('True', 'False') else text}")["v"]
     except tomllib.TOMLDecodeError:
-        return key.strip(), value
+        return text
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -59,8 +79,32 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         ("study", "compare solvers over problems and starts", _study_flags),
     ):
         options: dict[str, Any] = {"argument_default": argparse.SUPPRESS, "allow_abbrev": False}
-        add_flags(commands.add_parser(name, help=summary, description=summary, **options))
-    return parser.parse_args(_tidied(arguments))
+        command = commands.add_parser(name, help=summary, description=summary, **options)
+        add_flags(command)
+        command.add_argument("--traceback", action="store_true", help="show an error's whole traceback")
+    if not arguments:
+        parser.print_help()
+        parser.error("a command is required")
+    if not arguments[0].startswith("-") and arguments[0] not in commands.choices:
+        raise unknown("command", arguments[0], commands.choices)
+    words = _tidied(arguments)
+    if arguments[0] in commands.choices:
+        _refuse_unknown_flags(commands.choices[arguments[0]], words)
+    return parser.parse_args(words)
+
+
+def _refuse_unknown_flags(parser: argparse.ArgumentParser, words: list[str]) -> None:
+    """Before argparse does, which would suggest nothing, or blame an argument that the flag displaced."""
+    flags = [flag for flag in parser._option_string_actions if flag.startswith("--")]
+    for word in itertools.takewhile(lambda word: word != "--", words):
+        flag = word.partition("=")[0]
+        if _FLAG.fullmatch(flag) and flag not in parser._option_string_actions:
+            meant = f"--{flag.lstrip('-').lower()}"
+            near = [each for each in flags if each.startswith(meant)] or difflib.get_close_matches(
+                meant, flags, 1
+            )
+            advice = f"; did you mean {' or '.join(near)}?" if near else f"; see {parser.prog} --help"
+            raise InputError(f"unrecognized flag {flag}{advice}")
 
 
 def _tidied(arguments: Sequence[str]) -> list[str]:
@@ -97,13 +141,24 @@ def _solve_flags(parser: argparse.ArgumentParser) -> None:
         "local": "the local solver, or none",
     }.items():
         add(f"--{kind}", metavar="NAME", help=f"{what}: a name, or file.py:Name")
-    add("--x0", type=numbers, action="append", metavar="X,X,...", help="a starting point; repeat for several")
+    add(
+        "--x0",
+        type=_numbers_or_named,
+        action="append",
+        metavar="X,X,...",
+        help="a starting point, as numbers or as NAME=VALUE,...; repeat for several",
+    )
     add("--seed", type=number, metavar="N", help="repeat a run")
     add("--max-evals", type=number, metavar="N", help="a cap on the points evaluated")
     add("--max-time", type=number, metavar="SECONDS", help="a cap on the time")
     add("--keep-searching", action="store_true", help="spend the caps whole")
     add("--target", type=number, metavar="F", help="stop at a feasible point this good")
-    add("--feasibility-tol", type=numbers, metavar="TOL,...", help="one number, or one for each constraint")
+    add(
+        "--feasibility-tol",
+        type=_numbers_or_named,
+        metavar="TOL,...",
+        help="one number, one for each constraint, or NAME=TOL,...",
+    )
     add("--threads", type=number, metavar="N", help="threads for a compiled problem")
     add("--workers", type=number, metavar="N", help="processes for a black box")
     add("--progress", action="store_true", help="show progress on standard error")
@@ -114,6 +169,7 @@ def _solve_flags(parser: argparse.ArgumentParser) -> None:
 
 def _list_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("kind", nargs="?", help=f"only one of: {', '.join(KINDS)}, baseline, study")
+    parser.add_argument("name", nargs="?", help="describe this entry in full, with its settings")
 
 
 def _study_flags(parser: argparse.ArgumentParser) -> None:

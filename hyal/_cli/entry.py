@@ -4,11 +4,12 @@ import importlib
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 from hyal._cli import codes
 from hyal._cli.arguments import parse
-from hyal._errors import HyalError
+from hyal._errors import HyalError, printable
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -17,8 +18,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(
             errors="backslashreplace"
         )  # a user's names, on a console that lacks their letters
+    whole_traceback = False
     try:
         options = vars(parse(sys.argv[1:] if arguments is None else arguments))
+        whole_traceback = options.pop("traceback", False)
         if os.getcwd() not in sys.path:  # so that "module:Name" is found as under `python -m hyal`
             sys.path.append(os.getcwd())
         # Imported only now, so that --help and a mistyped flag are quick.
@@ -37,5 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         notes = [note for note in getattr(error, "__notes__", ()) if note.startswith("hyal called")]
         if not (isinstance(error, HyalError | OSError) or notes or user_line(error)):
             raise  # a fault of hyal's own, which deserves its traceback
-        print(" ".join("; ".join([f"hyal: {explain(error)}", *notes]).split()), file=sys.stderr)
+        if whole_traceback:
+            traceback.print_exception(error)
+        elif notes or user_line(error) or (error.__cause__ and user_line(error.__cause__)):
+            notes.append("--traceback shows more")
+        print(printable(" ".join("; ".join([f"hyal: {explain(error)}", *notes]).split())), file=sys.stderr)
         return codes.BAD_INPUT

@@ -9,7 +9,10 @@ from typing import Any
 
 from hyal._api.solve import solve
 from hyal._cli import codes
+from hyal._cli.arguments import toml_value
 from hyal._errors import InputError, import_extra
+from hyal._model.json_values import plain_label
+from hyal._model.names import Names
 from hyal._model.result import Result
 from hyal._registry.config import PARTS, resolve
 from hyal._registry.names import factory
@@ -26,11 +29,15 @@ def command(
     """Print the result, or after Ctrl-C the best so far."""
     if plot is not None:
         _check_figure_path(Path(plot).expanduser())
-    if len(keywords.get("feasibility_tol", ())) == 1:
-        (keywords["feasibility_tol"],) = keywords["feasibility_tol"]
+    if isinstance(tolerance := keywords.get("feasibility_tol"), dict):
+        keywords["feasibility_tol"] = {name: _number_or_array(text) for name, text in tolerance.items()}
+    elif tolerance is not None and len(tolerance) == 1:
+        keywords["feasibility_tol"] = tolerance[0]
     # What the user's code prints must not end up inside the JSON.
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
         model = open_problem(problem, dict(settings))
+        if "x0" in keywords:
+            keywords["x0"] = [_start(point, model._names) for point in keywords["x0"]]
         for kind in keywords.keys() & PARTS:
             with loading(keywords[kind]):
                 factory(kind, keywords[kind])
@@ -50,6 +57,25 @@ def command(
 
         history(result).savefig(Path(plot).expanduser())
     return code
+
+
+def _start(point: list[float] | dict[str, str], names: Names) -> Any:
+    """A starting point with its values read from their text. A label is matched as a result prints it."""
+    if not isinstance(point, dict):
+        return point
+    labels = {
+        (names.entries[i], str(plain_label(value))): value
+        for i, choice in names.choices.items()
+        for value in choice.values
+    }
+    return {name: labels.get((name, text), _number_or_array(text)) for name, text in point.items()}
+
+
+def _number_or_array(text: str) -> Any:
+    try:
+        return float(text)  # which, unlike TOML, takes .5 and 5.
+    except ValueError:
+        return toml_value(text)
 
 
 def _check_figure_path(path: Path) -> None:

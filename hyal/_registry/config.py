@@ -20,9 +20,7 @@ _A_PART = 'A name, "module:Name", a class or an object'
 
 
 class Config(Settings):
-    """The parts and the stopping rules of a solve. What is left unset comes from `extends`.
-
-    The defaults below are those of the configuration "default".
+    """The parts and the stopping rules of a solve. It builds on the configuration that it `extends`.
 
     Args:
         extends: the configuration that gives whatever is left unset.

@@ -13,7 +13,8 @@ from typing import Any
 
 _ARGS = re.compile(r"^Args:\n((?:    .*(?:\n|$))+)", re.MULTILINE)
 _ENTRY = re.compile(r"^    (\w+): (.*(?:\n     +.*)*)", re.MULTILINE)
-_WIDTH = 96  # help() indents it further
+_UNSET = "A setting that is left out takes its value from the configuration, if that gives one."
+_WIDTH = 88  # help() indents it further
 
 
 def document(cls: Any) -> None:
@@ -26,19 +27,20 @@ def document(cls: Any) -> None:
     entries = [_entry(field, cls._meanings.get(field.name, "")) for field in dataclasses.fields(cls)]
     if entries:
         before, after = (text[: own.start()], text[own.end() :]) if own else (text + "\n\n", "")
-        cls.__doc__ = f"{before}Args:\n" + "\n".join(entries) + "\n" + after
+        cls.__doc__ = f"{before}{_UNSET}\n\nArgs:\n" + "\n".join(entries) + "\n" + after
 
 
 def _entry(field: dataclasses.Field[Any], meaning: str) -> str:
-    allowed = field.metadata.get("range", "")
-    default = field.default
-    if default is dataclasses.MISSING:
-        facts = allowed and f"{allowed}."
-    else:
-        value = f"{default:g}" if isinstance(default, float) else "unset" if default is None else repr(default)
-        facts = f"{allowed}; by default {value}." if allowed else f"By default {value}."
-    line = " ".join(f"{field.name}: {meaning} {facts}".split())
-    return textwrap.fill(line, _WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 8, break_on_hyphens=False)
+    facts = [field.metadata["range"]] if "range" in field.metadata else []
+    if field.default is not dataclasses.MISSING:
+        facts.append(f"by default {spelt(field.default)}")
+    line = " ".join(f"{field.name}: {meaning} {'; '.join(facts)}".split()).removesuffix(".") + "."
+    return "    " + "\n        ".join(textwrap.wrap(line, _WIDTH, break_on_hyphens=False))
+
+
+def spelt(default: Any) -> str:
+    """A default value, briefly."""
+    return f"{default:g}" if isinstance(default, float) else "unset" if default is None else repr(default)
 
 
 def interval(noun: str, low: float, high: float, *, strict: bool = False) -> str:

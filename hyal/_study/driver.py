@@ -6,9 +6,8 @@ import os
 from collections.abc import Iterable
 from typing import Any
 
-from tqdm import tqdm
-
 from hyal import _baselines
+from hyal._api.progress import open_bar
 from hyal._errors import InputError, MissingExtraError
 from hyal._model.problem import Problem
 from hyal._registry.settings import given
@@ -52,7 +51,7 @@ def complete(
     store = Store(out)
     made = _prepare(store, plan, chosen_problems, chosen_solvers)
     tasks = _missing(store, chosen_problems, chosen_solvers, retry_failed)
-    with tqdm(total=len(tasks), unit="run", disable=not (progress and tasks), mininterval=1.0) as bar:
+    with open_bar(total=len(tasks), unit="run", disable=not (progress and tasks), mininterval=1.0) as bar:
         for record in records(tasks, jobs):
             store.write_run(record)
             bar.update()

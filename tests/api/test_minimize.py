@@ -221,3 +221,61 @@ def test_keep_feasible_warns_on_inequalities_only():
 def test_bad_input_is_refused_before_any_evaluation(keywords, words):
     with pytest.raises(hyal.InputError, match=words):
         hyal.minimize(never, **{"bounds": BOX, **keywords})
+
+
+def test_a_parameter_that_scipy_may_add_is_ignored_while_it_is_none():
+    assert hyal.minimize(bowl, [0, 0], bounds=BOX, novelty=None, options={"eps": None}, maxfev=9).nfev == 9
+
+
+def test_ftol_overrides_tol():
+    both, alone = (
+        hyal.minimize(rugged, bounds=BOX, rng=0, maxfev=300, ftol=1e-3, tol=tol) for tol in (1e-9, None)
+    )
+    assert (both.x.tolist(), both.nfev) == (alone.x.tolist(), alone.nfev)
+
+
+@pytest.mark.parametrize("bounds", [[(2, None)], (2, 9), np.array([[2, 9]])])
+def test_one_pair_of_bounds_serves_all_variables(bounds):
+    result = hyal.minimize(lambda x: x @ x, [3, 4, 5], bounds=bounds, rng=0, compile=True, threads=1)
+    assert result.x == pytest.approx([2, 2, 2])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_bound_may_be_an_array_of_one_element(seed):
+    bounds = [(-np.inf, np.inf), (np.array([1e-6]), np.array([9.0]))]
+    result = hyal.minimize(lambda x: np.sum((x - 1) ** 2), [0, 2], bounds=bounds, rng=seed)
+    assert result.success and result.x == pytest.approx([1, 1], abs=1e-4)
+
+
+def value_and_slopes(v, centre):
+    return (v["a"] - centre) ** 2 + (v["b"] ** 2).sum(axis=0), {"a": 2 * (v["a"] - centre), "b": 2 * v["b"]}
+
+
+@pytest.mark.parametrize("options", [{}, {"vectorized": True}, {"compile": True}])
+def test_variables_and_constraints_by_name(options):
+    seen = []
+    result = hyal.minimize(
+        value_and_slopes,
+        {"a": 0, "b": [1, 1]},
+        (3,),
+        jac=True,
+        bounds={"a": (-5, 5), "b": ([-5, -5], 5)},
+        constraints={
+            "range": NonlinearConstraint(lambda v: v["a"], -1, 1, jac=lambda v: {"a": 1}),
+            "floor": {"type": "ineq", "fun": lambda v, least: v["b"][0] - least, "args": (2,)},
+            "tie": LinearConstraint([1, 0, -1], 0, 0),
+        },
+        callback=seen.append,
+        rng=0,
+        threads=1,
+        **options,
+    )
+    assert result.success and result.x == pytest.approx([1, 2, 1]) and seen[-1].keys() == {"a", "b"}
+    states = {name: row["state"] for name, row in result.to_dict()["constraints"].items()}
+    assert states == {"tie": "active", "range (lower)": "slack", "range (upper)": "active", "floor": "active"}
+
+
+@pytest.mark.parametrize("constraint", [LinearConstraint([1, 1], 0), Bounds(0, 1)])
+def test_a_linear_constraint_on_a_choice_is_refused(constraint):
+    with pytest.raises(hyal.InputError, match="'size', which is a Choice"):
+        hyal.minimize(never, bounds={"a": (0, 1), "size": hyal.Choice([4, 8])}, constraints=constraint)

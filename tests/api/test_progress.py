@@ -1,6 +1,8 @@
 """The progress line."""
 
 import io
+import os
+import subprocess
 import sys
 
 import pytest
@@ -46,3 +48,23 @@ def test_a_run_reports_its_evaluations(capsys):
     assert not printed.out
     assert f"hyal: {result.nfev:,} " in printed.err
     assert "best f 7" in printed.err
+
+
+def test_the_start_method_can_still_be_set_afterwards():
+    code = (
+        "import multiprocessing; from hyal._api.progress import open_bar\n"
+        "open_bar().close(); multiprocessing.set_start_method('spawn')"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_it_shows_in_a_terminal_of_size_zero(monkeypatch):
+    screen, device = os.openpty()
+    with open(screen, "rb", buffering=0) as shown, open(device, "w") as terminal:
+        assert os.get_terminal_size(device) == (0, 0)
+        monkeypatch.setattr(sys, "stderr", terminal)
+        with progress.Progress(True, None) as line:
+            line.update(1200, -2.5, 0.0)
+        assert b"hyal: 1,200 evaluations" in shown.read(4096)

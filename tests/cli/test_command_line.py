@@ -21,6 +21,12 @@ problem = hyal.Problem(lambda x: x[0] + x[1], box, eq=lambda x: x @ x - 2)
 impossible = hyal.Problem(lambda x: x[0], box, ineq=lambda x: 9 - x[0])
 undefined = hyal.Problem(lambda x: float("nan"), box)
 raising = hyal.Problem(lambda x: {}["key"], box)
+named = hyal.Problem(
+    lambda v: v["a"],
+    {"a": (0, 1), "grade": hyal.Choice(["316L", "304"]), "m": ([[0, 0], [0, 0]], 9)},
+    ineq={"floor": lambda v: 0.75 - v["a"]},
+    compile=False,
+)
 
 def impatient(after):
     calls = iter(range(after))
@@ -79,6 +85,13 @@ def test_ctrl_c_prints_the_best_so_far(shell):
         ("", "required"),
         ("solve griewank", "did you mean 'griewank2d'"),
         ("solve griewank2d --colour", "unrecognized"),
+        ("solve --max-eval 5 griewank2d", "did you mean --max-evals?"),
+        ("solve griewank2d -seed 5", "did you mean --seed?"),
+        ("solve griewank2d --jounral=run.jsonl", "did you mean --journal?"),
+        ("slove griewank2d", "did you mean 'solve'"),
+        ("solve cli_model.py:named --x0 a=0,grade=317,m=0", "one of ['316L', '304']"),
+        ("solve cli_model.py:named --x0 a=0,a=1", "a name twice"),
+        ("list inner psoo", "did you mean 'pso'"),
         ("solve griewank2d --max-evals many", "--max-evals"),
         ("solve griewank2d --max-evals 0", "max_evals"),
         ("solve griewank2d --x0 1,2,3", "x0"),
@@ -103,6 +116,44 @@ def test_ctrl_c_prints_the_best_so_far(shell):
 def test_bad_input_gets_one_line(shell, line, said):
     code, _, err = shell(line)
     assert code == 2 and err.startswith("hyal: ") and said in err and err.count("\n") == 1
+
+
+def test_run_bare_it_shows_its_help(shell):
+    assert "solve one problem" in shell("")[1]
+
+
+@pytest.mark.parametrize(
+    ("problem", "source"),
+    [("cli_model.py:raising", '{}["key"]'), ("cli_imports.py", "import no_such_package")],
+)
+def test_a_models_traceback_is_shown_on_request(shell, problem, source):
+    brief, whole = shell(f"solve {problem}")[2], shell(f"solve {problem} --traceback")[2]
+    assert "--traceback" in brief and source not in brief and "Traceback" in whole and source in whole
+
+
+def test_a_start_by_name(shell):
+    _, out, _ = shell(
+        "solve cli_model.py:named --x0 'm=[[1, 2], [3, 4]], a=.5,grade=304' --max-evals 1 --json"
+    )
+    assert strict(out)["variables"] == {"a": 0.5, "grade": "304", "m": [[1, 2], [3, 4]]}
+    assert strict(out)["violations"] == {"floor": 0.25}
+
+
+def keeps_the_form(new, old):
+    """Whether a program that reads `old` finds each of its fields in `new`, with the same type."""
+    if isinstance(old, dict):
+        return all(key in new and keeps_the_form(new[key], old[key]) for key in old)
+    if isinstance(old, list):
+        return bool(new) == bool(old) and all(map(keeps_the_form, new, old))
+    return type(new) is type(old)
+
+
+def test_the_json_has_all_that_version_1_had(shell):
+    sample = strict((SAMPLES / "result_v1.json").read_text("utf-8"))
+    printed = strict(shell("solve linear_polynomial --seed 1 --json")[1])
+    assert keeps_the_form(printed, sample) and (printed["version"], printed["status"]) == (1, "converged")
+    for field in ("x", "fun", "ineq_multipliers"):
+        assert printed[field] == pytest.approx(sample[field], rel=1e-5)
 
 
 def test_plot_is_checked_first_and_then_written(shell):
@@ -131,6 +182,11 @@ def test_list_has_a_line_for_everything(shell):
     assert listed >= {(kind, name) for kind in KINDS for name in hyal.available(kind)}
     assert listed >= {("baseline", "ipopt"), ("study", "paper")}
     assert {line.split()[0] for line in shell("list Studies")[1].splitlines()} == {"study"}
+
+
+def test_list_gives_sizes_optima_and_settings(shell):
+    assert "[13 variables, 9 ineq, optimum -15; bands=True]" in shell("list problems")[1]
+    assert "crossover=0.9" in shell("list inner")[1] and "A number from 0 to 1" in shell("list inner DE")[1]
 
 
 def test_study_runs_what_the_flags_leave(shell):

@@ -1,6 +1,7 @@
 """Registering, listing and making components."""
 
 import functools
+import pickle
 
 import numpy as np
 import plain_parts as plain
@@ -126,3 +127,37 @@ def test_an_error_in_a_users_module_comes_out_as_itself_and_can_be_mended(tmp_pa
             hyal.make("inner", reference)
     path.write_text("def name(): return 'mended'")
     assert hyal.make("inner", f"{path}:name") == "mended"
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        '@hyal.register("inner", "mine")\ndef mine():\n    return hyal.DE(population={})',
+        '@hyal.register("inner", "mine")\nclass Mine(hyal.DE):\n    population: int = {}',
+        'hyal.register("inner", "mine", lambda: hyal.DE(population={}))',
+    ],
+)
+def test_a_notebooks_cell_can_be_edited_and_run_again(cell):
+    notebook = {"__name__": "__main__", "hyal": hyal}
+    for population in (10, 10, 20):
+        exec(compile(cell.format(population), f"cell_{population}.py", "exec"), notebook)
+        assert hyal.make("inner", "mine").population == population
+
+
+def test_another_definition_does_not_take_a_name_in_silence():
+    hyal.register("inner", "mine", lambda: hyal.DE())
+    for other in (lambda: hyal.PSO(), plain.Lasting):
+        with pytest.raises(hyal.InputError, match="replace=True"):
+            hyal.register("inner", "mine", other)
+
+
+@pytest.mark.parametrize("name", hyal.available("problem"))
+def test_a_built_in_problem_pickles_with_its_settings_and_changes(name):
+    settings = {"double_integrator": {"nodes": 5}, "planted": {"instance": 3}, "g03": {"bands": False}}
+    problem = hyal.make("problem", name, **settings.get(name, {}))
+    problem.compile = False
+    copied = pickle.loads(pickle.dumps(pickle.loads(pickle.dumps(problem))))
+    x = 0.3 * problem.lower + 0.7 * problem.upper
+    assert copied.compile is False and np.array_equal(
+        np.hstack(copied.evaluate(x)), np.hstack(problem.evaluate(x))
+    )

@@ -3,12 +3,15 @@
 import copy
 import dataclasses
 import pickle
+import pydoc
 
 import numpy as np
 import pytest
 
 import hyal
 from hyal._registry.config import PARTS, make_part, resolve
+from hyal._registry.names import factory
+from hyal._registry.settings import positive
 
 
 @pytest.mark.parametrize(
@@ -91,3 +94,30 @@ def test_a_configuration_extends_another_and_leaves_it_alone():
     assert config.settings["inner"]["pso"] == paper.settings["inner"]["pso"] | {"population": 9}
     assert paper.settings["inner"]["pso"]["population"] == 4096
     assert hyal.Config().penalty == resolve("default").penalty
+
+
+@pytest.mark.parametrize(
+    "cls",
+    [hyal.Config, *(factory(kind, name) for kind in PARTS for name in hyal.available(kind))],
+    ids=lambda cls: cls.__name__,
+)
+def test_help_gives_the_meaning_range_and_default_of_every_setting(cls):
+    shown = " ".join(pydoc.plain(pydoc.render_doc(cls)).replace("|", " ").split())
+    for field in dataclasses.fields(cls):
+        meaning = cls._meanings.get(field.name, "")
+        assert len(meaning.split()) > 2, f"the docstring's Args must say what {field.name} means"
+        assert f"{field.name}: {meaning} {field.metadata['range']}; by default " in shown
+    assert cls._meanings.keys() == {field.name for field in dataclasses.fields(cls)}
+
+
+def test_help_follows_the_fields_of_a_subclass():
+    class Wider(hyal.CMAES):
+        """A wider start."""
+
+        spread: float = positive(0.75, 2)
+
+    shown = " ".join(Wider.__doc__.split())
+    assert (
+        shown.startswith("A wider start.")
+        and "of the box. A number above 0 and at most 2; by default 0.75." in shown
+    )

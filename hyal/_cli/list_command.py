@@ -12,6 +12,7 @@ from hyal._cli import codes
 from hyal._errors import unknown
 from hyal._model.problem import Problem
 from hyal._registry.names import KINDS, available, factory, make
+from hyal._registry.settings_help import spelt
 from hyal._registry.toml_files import read_toml
 from hyal._study.study_file import VERSION, built_in
 
@@ -71,15 +72,10 @@ def _size(problem: Problem) -> str:
 
 
 def _settings(found: Any) -> str:
-    """As `--set` and a configuration's file spell them. One that is chosen for each run has no value."""
+    """Each setting with its default."""
     if dataclasses.is_dataclass(found):
         defaults = {field.name: field.default for field in dataclasses.fields(found)}
     else:
         parameters = inspect.signature(found).parameters.values()
         defaults = {each.name: each.default for each in parameters if each.default is not each.empty}
-    return ", ".join(
-        name
-        if value is None
-        else f"{name}={f'{value:g}' if isinstance(value, float) else str(value).lower()}"
-        for name, value in defaults.items()
-    )
+    return ", ".join(f"{name}={spelt(value)}" for name, value in defaults.items())

@@ -12,9 +12,13 @@ _DENSE_VARIABLES = 500
 
 
 class Auto(Settings):
-    """slsqp, or sparse for a compiled problem that is large."""
+    """slsqp, or sparse for a compiled problem that is large.
 
-    large: int = count(50)  # variables
+    Args:
+        large: the number of variables from which a compiled problem counts as large.
+    """
+
+    large: int = count(50)
 
     def solve(self, model: LocalModel, x: Floats) -> Floats:
         """The point reached from `x`."""

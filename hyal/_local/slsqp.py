@@ -21,7 +21,12 @@ _WALL = 1e30
 
 
 class SLSQP(Settings):
-    """Sequential quadratic programming with dense quasi-Newton steps (Kraft), from SciPy."""
+    """Sequential quadratic programming with dense quasi-Newton steps (Kraft), from SciPy.
+
+    Args:
+        tolerance: on the change of the scaled objective. Unset, it follows the accuracy of the derivatives.
+        max_iterations: the most iterations in one solve. Unset, it grows with the number of variables.
+    """
 
     tolerance: float | None = positive(None)
     max_iterations: int | None = count(None)

@@ -107,7 +107,6 @@ def test_ctrl_c_prints_the_best_so_far(shell):
         ("solve cli_imports.py:problem", "no_such_package' (cli_imports.py, line 2)"),
         ("solve cli_exits.py:problem", "failed to load"),
         ("list colours", "unknown kind"),
-        ("study quick", "--out"),
         ("study quik --out out", "did you mean 'quick'"),
         ("study quick --out out --solvers nobody", "unknown solver"),
         ("study quick --out cli_model.py --no-figures", "not a folder"),

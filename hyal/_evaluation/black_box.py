@@ -54,8 +54,10 @@ class BlackBox:
     ) -> None:
         functions = problem._functions
         self._problem, self._calls = problem, calls
-        self._caller = Caller(functions, vectorized=problem.vectorized, skip=problem.on_error == "skip")
-        self._reader = RowReader(functions)
+        self._caller = Caller(
+            functions, vectorized=problem.vectorized, skip=problem.on_error == "skip", names=problem._names
+        )
+        self._reader = RowReader(functions, self._caller.forms)
         self._loop = PointLoop(self._caller.at_point, self._reader, problem.lower.size)
         self.parallelism = as_count("parallelism", parallelism, 1, MAX_WORKERS)
         self._workers = read_workers(workers, self.parallelism) if calls else 1
@@ -167,7 +169,7 @@ class BlackBox:
 
     def accept(self, x: Floats, f: Any, eq: Any = None, ineq: Any = None) -> Any:
         """The row of a point that the user evaluated. Nothing changes unless it is sound and journaled."""
-        x, outcome = read_told(self._problem, self.layout, x, f, eq, ineq)
+        x, outcome = read_told(self._problem, self.layout, self._caller.forms, x, f, eq, ineq)
         if self._journal is not None:
             self._journal.record(x, outcome)
         return self._finish(outcome)

@@ -9,7 +9,9 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._kernels.rows import Calls
+from hyal._model.forms import Forms
 from hyal._model.functions import Functions
+from hyal._model.names import Names
 from hyal._model.outputs import check_objective, is_failure, read_batch, read_point, split_simulation
 
 # Each piece's doubles at one point, or the one-line text of an exception that was skipped there.
@@ -19,10 +21,19 @@ _VARIABLES_SHOWN = 500
 _TIMED_OUT = "evaluation_timeout: "  # journals hold this text, so it is part of their format
 
 
+class Noted(list[bytes]):
+    """An outcome that carries its caller's `Forms`, since that caller may be in another process."""
+
+    forms: Forms
+
+
 class Caller:
     """Calls the objective and the constraints back to back, each with its own copy of x."""
 
-    def __init__(self, functions: Functions, *, vectorized: bool, skip: bool) -> None:
+    def __init__(
+        self, functions: Functions, *, vectorized: bool, skip: bool, names: Names | None = None
+    ) -> None:
+        self.names, self.forms = names, Forms(functions.pieces[1:])
         self.vectorized = vectorized
         self.skip = skip
         self._labels = tuple(piece.label for piece in functions.pieces)
@@ -50,6 +61,17 @@ class Caller:
 
     def outcomes(self, points: Floats) -> list[Outcome]:
         """The outcome at each point."""
+        outcomes = self._outcomes(points)
+        return [self._noted(outcome) for outcome in outcomes] if self.forms else outcomes
+
+    def _noted(self, outcome: Outcome) -> Outcome:
+        if isinstance(outcome, str):
+            return outcome
+        noted = Noted(outcome)
+        noted.forms = self.forms
+        return noted
+
+    def _outcomes(self, points: Floats) -> list[Outcome]:
         if not self.vectorized:
             return [self.at_point.outcome(x) for x in points]
         blocks = self.batch(points)
@@ -57,7 +79,7 @@ class Caller:
             return [[block[:, i].tobytes() for block in blocks] for i in range(len(points))]
         if len(points) == 1:
             return [blocks]
-        return [self.outcomes(x[None])[0] for x in points]  # one bad point must not lose the others
+        return [self._outcomes(x[None])[0] for x in points]  # one bad point must not lose the others
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not isinstance(value, Calls)}
@@ -69,13 +91,22 @@ class Caller:
 
     def _calls(self, read: Callable[[str, Any], Any], *, plain: bool) -> Calls:
         split = None if self._simulation is None else split_simulation
-        return Calls(self._labels, self._functions, split, read, self._failed, plain)
+        return Calls(
+            self._labels,
+            self._functions,
+            split,
+            functools.partial(self.forms.read, read),
+            self._failed,
+            plain,
+        )
 
     def _failed(self, error: Exception, index: int, x: Floats) -> str | None:
         """The outcome of a call that raised, or None if its exception is to come out."""
         if self.skip:
             return one_line(error)
-        note_point(error, self._labels[index] if self._simulation is None else "the simulation", x)
+        note_point(
+            error, self._labels[index] if self._simulation is None else "the simulation", x, self.names
+        )
         return None
 
 
@@ -103,12 +134,16 @@ def read_jacobian(label: str, output: Any, shape: tuple[int, int]) -> Floats:
     return values.reshape(shape)
 
 
-def note_point(error: BaseException, label: str, x: Floats) -> None:
+def note_point(error: BaseException, label: str, x: Floats, names: Names | None = None) -> None:
     """Tell on a user's exception where it was raised. `x` is one point, or points as columns."""
     if x.ndim == 2 and x.shape[1] == 1:
         x = x[:, 0]
     text = str(x.tolist()) if x.size <= _VARIABLES_SHOWN else np.array2string(x, threshold=0, separator=", ")
     note = f"hyal called {label} with x = {text}"
+    if names is not None and names.keyed and x.ndim == 1 and x.size <= _VARIABLES_SHOWN:
+        values = names.to_dict(x).items()
+        point = {name: value.tolist() if isinstance(value, np.ndarray) else value for name, value in values}
+        note = f"hyal called {label} with {point}"
     # Not add_note, which fails on an exception that is a frozen dataclass.
     vars(error)["__notes__"] = [*getattr(error, "__notes__", ()), note]
 

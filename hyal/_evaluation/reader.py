@@ -8,8 +8,9 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
-from hyal._evaluation.calls import Outcome
+from hyal._evaluation.calls import Noted, Outcome
 from hyal._kernels.rows import Arrangement
+from hyal._model.forms import Forms
 from hyal._model.functions import Functions, Layout
 from hyal._model.outputs import check_objective
 
@@ -24,15 +25,15 @@ class RowReader:
         first_error: the first exception that was skipped, or evaluation that was ended, as one line.
     """
 
-    def __init__(self, functions: Functions) -> None:
-        self._functions = functions
+    def __init__(self, functions: Functions, forms: Forms) -> None:
+        self._functions, self._forms = functions, forms
         self.layout: Layout | None = None
         self.arrangement: Arrangement | None = None
         self.first_error: str | None = None
 
     def learn(self, layout: Layout) -> None:
         """Take the sizes from `layout`."""
-        self.layout = layout
+        self.layout, layout.entries = layout, self._forms.entries
         self.arrangement = Arrangement(layout.sizes, layout.source, layout.sign, layout.offset)
 
     def row(self, outcome: Outcome) -> Any:
@@ -40,6 +41,9 @@ class RowReader:
         if isinstance(outcome, str):
             self.first_error = self.first_error or outcome
             return UNUSABLE
+        if isinstance(outcome, Noted):
+            self._forms.merge(outcome.forms)
+            outcome = list(outcome)
         if self.arrangement is not None and (row := self.arrangement.row(outcome)) is not None:
             return row
         check_objective(self._functions.pieces[0].label, len(outcome[0]) // 8)

@@ -72,17 +72,15 @@ class Layout:
         self.source, self.sign, self.offset = np.array(source), np.array(sign), np.array(offset)
         self.n_eq = len(equalities)
         self.n_ineq = len(inequalities) + len(mixed)
-        self._given = [piece.names for piece in functions.pieces]
+        self._given = [(piece.label, piece.names) for piece in functions.pieces]
+        self.entries: Callable[[str, int], tuple[str, ...] | None] | None = None  # `Forms.entries`
 
     @cached_property
     def names(self) -> list[str]:
         """A different name for each row of [h, g]: the user's, or else its position, such as "ineq[2]"."""
         outputs: list[str | None] = []
-        for given, size in zip(self._given, self.sizes, strict=True):
-            if isinstance(given, str):
-                outputs += [given] if size == 1 else [f"{given}[{i}]" for i in range(size)]
-            else:
-                outputs += given or [None] * size
+        for (label, given), size in zip(self._given, self.sizes, strict=True):
+            outputs += output_names(given, self.entries(label, size) if self.entries else None, size)
         sides = np.bincount(self.source)
         names: dict[str, int] = {}
         for row, place in enumerate(positional_names(self.n_eq, self.n_ineq), 1):
@@ -96,6 +94,15 @@ class Layout:
     def apply(self, outputs: Floats) -> Floats:
         """Rows [f, h, g] from outputs on the last axis."""
         return self.sign * (outputs.take(self.source, axis=-1) - self.offset)
+
+
+def output_names(given: Any, entries: Sequence[str] | None, size: int) -> Sequence[str | None]:
+    """A name or None for each output of a piece, from its `names` and the `entries` of its dict."""
+    if not isinstance(given, str):
+        return given or entries or [None] * size
+    if entries is None and size == 1:
+        return [given]
+    return [f"{given}[{entry}]" for entry in entries or range(size)]
 
 
 def positional_names(n_eq: int, n_ineq: int) -> list[str]:

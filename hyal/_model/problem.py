@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hyal._arrays import Floats
 from hyal._errors import InputError, unknown
 from hyal._model.domain import read_domain
+from hyal._model.forms import Forms
 from hyal._model.functions import Functions, Layout, Piece
 from hyal._model.inputs import as_floats
 from hyal._model.named_functions import jac_of_vector, of_vector
@@ -49,8 +50,8 @@ class Problem:
         bounds: a (low, high) pair for each variable, or a SciPy `Bounds`. None or inf is an open side.
             A dict gives the variables names, and the functions then get a dict in place of x. Each of its
             entries is a pair of numbers, a pair of arrays, or a `Choice`.
-        eq, ineq: a function that returns a number or a vector, a list of such functions, or a dict of
-            them by name.
+        eq, ineq: a function that returns a number, a vector, or a dict of those by name; or a list of such
+            functions, or a dict of them by name.
         x0: one starting point, or several as rows or as a list of dicts. Points outside the bounds are
             moved onto them.
         jac: the objective's gradient, or a dict with the keys "objective", "eq" and "ineq" that mirrors
@@ -113,7 +114,8 @@ class Problem:
     def from_simulation(cls, simulation: Function, bounds: Any = None, **options: Any) -> Self:
         """A problem from one function that returns `(f, eq, ineq)`. It is never traced.
 
-        `eq` and `ineq` are each a number, a vector, or None. The options are those of `Problem`.
+        `eq` and `ineq` are each a number, a vector, a dict of those by name, or None.
+        The options are those of `Problem`.
         """
         for option in ("eq", "ineq"):
             if option in options:
@@ -139,8 +141,9 @@ class Problem:
             returned = split_simulation(functions.simulation(argument.copy()))
         else:
             returned = (p.function(argument.copy()) for p in functions.pieces if p.function is not None)
+        forms = Forms(functions.pieces[1:], warns=False)
         outputs = [
-            np.frombuffer(read_point(piece.label, output))
+            np.frombuffer(forms.read(read_point, piece.label, output))
             for piece, output in zip(functions.pieces, returned, strict=True)
         ]
         check_objective(functions.pieces[0].label, outputs[0].size)

@@ -106,6 +106,8 @@ def _text(error: Exception) -> str:
 def _flat(tape: Tape, output: Any) -> list[int]:
     if isinstance(output, np.ndarray) and not isinstance(output, np.ma.MaskedArray):
         output = np.asarray(output).ravel().tolist()
+    if isinstance(output, dict):  # constraints by name
+        output = list(output.values())
     if isinstance(output, list | tuple):
         return [node for item in output for node in _flat(tape, item)]
     return [node_of(tape, output)]

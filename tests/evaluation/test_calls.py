@@ -69,12 +69,12 @@ def test_ragged_lists_are_laid_end_to_end():
         (np.array([1 + 0j]), "complex"),
         ("1.5", "'1.5'"),
         (np.array(["1.5"], dtype=object), "'1.5'"),
-        ({"g": 1.0}, "real numbers"),
+        ({"g": "1"}, "real numbers"),
     ],
     ids=repr,
 )
 def test_what_is_not_a_real_number_is_refused(output, words, on_error):
-    with pytest.raises(hyal.InputError, match=f"^ineq must .*{words}"):
+    with pytest.raises(hyal.InputError, match=f"^ineq\\S* must .*{words}"):
         rows_of(hyal.Problem(np.sum, BOX, ineq=lambda x: output, on_error=on_error))
 
 

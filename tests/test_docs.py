@@ -33,7 +33,7 @@ def anchors_of(page):
 
 def run(script, folder):
     done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=600)
-    if missing := re.search(r"No module named '(matplotlib|casadi|cma|dask|distributed)'", done.stderr):
+    if missing := re.search(r"No module named '(matplotlib|casadi|cma|dask|distributed|pyomo)'", done.stderr):
         pytest.importorskip(missing[1])
     assert done.returncode == 0, done.stderr
 

@@ -70,8 +70,10 @@ def toml_value(text: str) -> Any:
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
     """The command and the flags that were given. A flag left out is absent."""
+    if "-AMPL" in arguments or list(arguments) == ["-="]:  # AMPL's solvers have a syntax of their own
+        return argparse.Namespace(command="ampl", words=arguments)
     parser = _Parser(prog="hyal", description=hyal.__doc__)
-    parser.add_argument("--version", action="version", version=f"hyal {hyal.__version__}")
+    parser.add_argument("-v", "--version", action="version", version=f"hyal {hyal.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="{solve,list,study}")
     for name, summary, add_flags in (
         ("solve", "solve one problem", _solve_flags),
@@ -123,7 +125,7 @@ def _tidied(arguments: Sequence[str]) -> list[str]:
 
 def _solve_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("problem", help="a registered name, or model.py:name")
+    add("problem", help="a registered name, model.py:name, or model.nl")
     add(
         "--set",
         dest="settings",

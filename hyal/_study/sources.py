@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hyal._errors import HyalError, InputError
+from hyal._ampl.model import read_nl
+from hyal._errors import HyalError, InputError, unknown
 from hyal._evaluation.calls import one_line
-from hyal._model.problem import Problem
+from hyal._model.problem import KnownOptimum, Problem
 from hyal._registry.names import factory, make
 
 _LIBRARIES = (
@@ -46,7 +47,7 @@ def loading(reference: object) -> Iterator[None]:
 
 
 def anchored(reference: Any, folder: Path) -> Any:
-    """`reference` with the path of a "file.py:Name" or a "file.toml" taken from `folder`."""
+    """`reference` with the path of a "file.py:Name", a "file.toml" or a "file.nl" taken from `folder`."""
     if isinstance(reference, list):
         return [anchored(item, folder) for item in reference]
     if isinstance(reference, Mapping) and "name" in reference:
@@ -57,7 +58,7 @@ def anchored(reference: Any, folder: Path) -> Any:
     place, _, name = text.rpartition(":")
     if place.lower().endswith(".py"):
         return f"{folder / Path(place).expanduser()}:{name}"
-    return str(folder / Path(text).expanduser()) if text.lower().endswith((".py", ".toml")) else text
+    return str(folder / Path(text).expanduser()) if text.lower().endswith((".py", ".toml", ".nl")) else text
 
 
 def build(kind: str, name: str, settings: Mapping[str, Any]) -> Any:
@@ -70,11 +71,18 @@ def build(kind: str, name: str, settings: Mapping[str, Any]) -> Any:
 
 
 def open_problem(source: str | Problem, settings: Mapping[str, Any]) -> Problem:
-    """The problem behind a name, a "model.py:name", or a "model.py" that defines `problem`."""
+    """The problem behind a name, a "model.py:name", a "model.py" that defines `problem`, or a "model.nl"."""
     if isinstance(source, Problem):
         if settings:
             raise InputError("a finished Problem takes no settings")
         return source
+    if source.strip().lower().endswith(".nl"):
+        problem = read_nl(source.strip())
+        for key, value in settings.items():
+            if key != "optimum":  # the one thing that such a file cannot say
+                raise unknown("setting of a .nl file", key, ["optimum"])
+            problem.optimum = KnownOptimum(value)
+        return problem
     problem = build("problem", f"{source}:problem" if source.lower().endswith(".py") else source, settings)
     if not isinstance(problem, Problem):
         raise InputError(f"{source} gives a {type(problem).__name__}, not a hyal.Problem")

@@ -1,0 +1,138 @@
+# The QP's matrix: damped BFGS, or the exact Hessian made convex.
+
+# Powell's damping keeps at least this share of the curvature along the step.
+cdef double LEAST_KEPT = 0.2
+# The weight that holds the active constraints, over the Hessian's largest entry.
+cdef double STIFFNESS = 1e4
+# The least shift, over the slope of f. It keeps a linear program's unconstrained step within what doubles resolve.
+cdef double LEAST_SHIFT = 1e-9
+
+
+cdef void lagrangian_slope(SQP* s, double* slope) noexcept nogil:
+    cdef Py_ssize_t i, n = s.at.n
+    copy(slope, s.gradient, n)
+    for i in range(s.at.m):
+        if s.multipliers[i] != 0:
+            add_multiple(slope, s.weight * s.multipliers[i] * s.at.lengths[i], s.qp.normals + i * n, n)
+
+
+cdef void update_bfgs(SQP* s) noexcept nogil:
+    """B += y y' / s'y - B s s'B / s'B s, for the step s and the change y in the Lagrangian's gradient."""
+    cdef Py_ssize_t i, j, n = s.at.n
+    cdef double* change = s.scratch
+    cdef double* image = s.scratch + n
+    cdef double measured, expected, share, scale = 1
+    lagrangian_slope(s, change)
+    add_multiple(change, -1, s.last_slope, n)
+    for i in range(n):
+        image[i] = dot(s.curvature + i * n, s.last_step, n)
+    measured, expected = dot(change, s.last_step, n), dot(image, s.last_step, n)
+    if not (0 < expected < INFINITY and fabs(measured) < INFINITY):
+        return
+    if measured > 0 and s.age == 1 and T[0]:
+        scale = min(max(measured / expected, T[0]), T[1])
+    elif 0 < measured < expected and T[2]:
+        scale = max(measured / expected, T[2])
+    if scale != 1:
+        expected *= scale
+        for i in range(n):
+            image[i] *= scale
+        for i in range(n * n):
+            s.curvature[i] *= scale
+    if measured < LEAST_KEPT * expected:
+        share = (1 - LEAST_KEPT) * expected / (expected - measured)
+        for i in range(n):
+            change[i] = share * change[i] + (1 - share) * image[i]
+        measured = LEAST_KEPT * expected
+    measured, expected = 1 / sqrt(measured), 1 / sqrt(expected)
+    for i in range(n):
+        change[i] *= measured
+        image[i] *= expected
+    for i in range(n):
+        for j in range(n):
+            s.curvature[i * n + j] += change[i] * change[j] - image[i] * image[j]
+    s.qp.work += 3 * n * n
+
+
+cdef void take_hessian(SQP* s) noexcept nogil:
+    """Scale it. An infinite curvature counts as none, and leaves the step to the shift."""
+    cdef Py_ssize_t i, j, n = s.at.n
+    cdef double entry
+    for i in range(n):
+        for j in range(i + 1):
+            entry = s.weight * s.at.units[i] * s.hessian[i * n + j] * s.at.units[j]
+            s.curvature[i * n + j] = s.curvature[j * n + i] = entry if entry - entry == 0 else 0
+    s.qp.work += 2 * n * n
+
+
+cdef void hold_active(SQP* s, double stiffness) noexcept nogil:
+    """Add stiffness / 2 times each active constraint's squared residual to the QP's objective."""
+    cdef QP* qp = &s.qp
+    cdef Py_ssize_t j, k, n = qp.n
+    cdef double* normal
+    copy(s.hessian, s.curvature, n * n)
+    copy(qp.gradient, s.gradient, n)
+    for k in range(qp.m):
+        if qp.is_active[k] > 0:
+            normal = qp.normals + k * n
+            add_multiple(qp.gradient, stiffness * qp.offsets[k], normal, n)
+            for j in range(n):
+                if normal[j] != 0:
+                    add_multiple(s.hessian + j * n, stiffness * normal[j], normal, n)
+                    qp.work += n
+    for j in range(n):
+        if qp.is_active[qp.m + 2 * j] > 0:
+            qp.gradient[j] -= stiffness * qp.lower[j]
+        elif qp.is_active[qp.m + 2 * j + 1] > 0:
+            qp.gradient[j] -= stiffness * qp.upper[j]
+
+
+cdef bint find_newton_step(SQP* s) noexcept nogil:
+    """Solve the QP on the exact Hessian H, which need be positive definite only along the active constraints.
+
+    Holding those by a stiff quadratic term makes the QP convex, and changes neither the step nor the
+    multipliers while they stay active. If one does not, the QP is solved again without holding it.
+    Where that is not enough, H is shifted by a multiple of I.
+    """
+    cdef QP* qp = &s.qp
+    cdef Py_ssize_t _, k, total = qp.m + 2 * qp.n
+    cdef double size = largest(s.curvature, qp.n * qp.n), stiffness
+    cdef double* held = s.scratch
+    cdef bint released
+    cdef Outcome outcome
+    s.shift = max(s.shift, LEAST_SHIFT * largest(s.gradient, qp.n), 1e-100)
+    s.indefinite = False
+    for _ in range(30):
+        stiffness = 0
+        copy(qp.gradient, s.gradient, qp.n)
+        if not qp_factor(qp, s.curvature, s.shift, 0):
+            stiffness = (T[3] or STIFFNESS) * size
+            hold_active(s, stiffness)
+            while not qp_factor(qp, s.hessian, s.shift, stiffness):
+                s.indefinite = True
+                s.shift = max((T[4] or 4) * s.shift, 1e-10 * size, 1e-3 * min(size, largest(s.gradient, qp.n)))
+                if not s.shift < INFINITY:
+                    return False
+            if s.indefinite:  # so that it is not on the edge of singular
+                s.shift *= T[5] or 1.5
+                qp_factor(qp, s.hessian, s.shift, stiffness)
+        for k in range(total):
+            held[k] = stiffness > 0 and qp.is_active[k] > 0
+        outcome = qp_solve(qp)
+        if outcome == FAILED:
+            qp_forget(qp)
+            s.shift = max(100 * s.shift, 1e-6 * size)
+            continue
+        released = False
+        for k in range(total):
+            released |= held[k] != 0 and qp.is_active[k] == 0
+        if released:
+            for k in range(total):
+                qp.is_active[k] = held[k] != 0 and qp.is_active[k] > 0
+            continue
+        s.elastic = outcome == ELASTIC
+        set_penalties(s)
+        if s.gain > -merit_noise(s) or stiffness == 0:
+            return True
+        s.shift = max(10 * s.shift, 1e-3 * size)
+    return False

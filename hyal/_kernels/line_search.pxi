@@ -1,0 +1,137 @@
+# Backtracking on the merit function weight * f + penalties @ violations, along x + t d + t^2 correction.
+
+# The share of the predicted fall that a step must achieve.
+cdef double ARMIJO = 1e-4
+cdef int MAX_TRIALS = 12
+
+
+cdef void set_penalties(SQP* s) noexcept nogil:
+    """Each penalty is at least its multiplier, and falls halfway to it. Also sets `gain`."""
+    cdef QP* qp = &s.qp
+    cdef Py_ssize_t i
+    cdef double needed, after, fall, paid = 0, slope = dot(s.gradient, qp.step, qp.n)
+    for i in range(qp.m):
+        after = 0
+        needed = fabs(qp.multipliers[i]) / s.at.lengths[i]
+        if qp.is_active[i] == 0 and needed > 0:  # an elastic row has exactly the QP's price
+            s.penalties[i] = needed
+            after = violation(qp.offsets[i] + dot(qp.normals + i * qp.n, qp.step, qp.n), i < qp.n_eq)
+        else:
+            needed *= T[6] or 1.5
+            s.penalties[i] = max(needed, 0.5 * (s.penalties[i] + needed), T[7] * largest(s.gradient, qp.n) / s.at.lengths[i])
+        fall = violation(qp.offsets[i], i < qp.n_eq) - after
+        if qp.is_active[i] >= 0:
+            paid += s.penalties[i] * s.at.lengths[i] * fall
+    s.gain = paid - slope
+
+
+cdef double merit_noise(SQP* s) noexcept nogil:
+    """The change in merit that rounding or noise may cause."""
+    cdef Py_ssize_t i, j, n = s.at.n
+    cdef double error, total = s.weight * max(s.at.noise[0], 4 * DBL_EPSILON * fabs(s.at.row[0]))
+    for i in range(s.at.m):
+        if s.qp.is_active[i] != 0:
+            error = 0
+            for j in range(n):
+                error += fabs(s.at.jacobian[(1 + i) * n + j] * s.at.x[j])
+            total += s.penalties[i] * max(s.at.noise[1 + i], 2 * DBL_EPSILON * error)
+    return total
+
+
+cdef double merit_change(SQP* s, bint with_active) noexcept nogil:
+    """From x to the trial point. Without `with_active`, as if the QP's active rows held there."""
+    cdef Py_ssize_t i
+    cdef double after, total = s.weight * (s.trial_row[0] - s.at.row[0])
+    for i in range(s.at.m):
+        after = violation(s.trial_row[1 + i], i < s.at.n_eq) if with_active or s.qp.is_active[i] <= 0 else 0
+        total += s.penalties[i] * (after - violation(s.at.row[1 + i], i < s.at.n_eq))
+    return total
+
+
+cdef bint place_trial(SQP* s) noexcept nogil:
+    """Ask for the point at `fraction`, and return whether it differs from x."""
+    cdef Py_ssize_t j
+    cdef bint differs = False
+    for j in range(s.at.n):
+        s.trial[j] = moved(&s.at, j, s.fraction * (s.qp.step[j] + s.fraction * s.correction[j]))
+        differs |= s.trial[j] != s.at.x[j]
+    s.wants = VALUES
+    return differs
+
+
+cdef void begin_search(SQP* s) noexcept nogil:
+    fill(s.correction, 0, s.at.n)
+    s.fraction, s.trials, s.corrected = min(1.0, s.radius / s.size), 0, False
+    # Where the merit function cannot tell, steps are trusted for as long as they shrink.
+    if s.gain > merit_noise(s):
+        s.blind = 0
+    elif s.size > 0.5 * s.last_size:
+        s.blind += 1
+    s.last_size = s.size
+    if s.blind > (1 if s.newton else 3) or not place_trial(s):
+        end(s, CONVERGED if excess(&s.at, s.at.row) <= 1 else STALLED)
+    elif not all_finite(s.trial, s.at.n):
+        end(s, OVERFLOWED)
+
+
+cdef bint correct(SQP* s, double wanted) noexcept nogil:
+    """Bend the step back onto the active constraints, if that promises a change in merit below `wanted`."""
+    cdef Py_ssize_t i, n = s.at.n
+    for i in range(s.at.m):
+        s.scratch[i] = s.trial_row[1 + i] / s.at.lengths[i]
+    qp_correct(&s.qp, s.scratch, s.correction)
+    if 0 < length(s.correction, n) < (T[8] or 1) * length(s.qp.step, n):
+        if merit_change(s, False) + dot(s.gradient, s.correction, n) <= wanted:
+            return True
+    fill(s.correction, 0, n)
+    return False
+
+
+cdef bint judge_trial(SQP* s) noexcept nogil:
+    """Accept the trial point or ask for another. False if the search has failed."""
+    cdef double change, cut = 0.25, predicted = s.fraction * s.gain
+    cdef double wanted = merit_noise(s) - (T[9] or ARMIJO) * predicted
+    s.trials += 1
+    if all_finite(s.trial_row, 1 + s.at.m):
+        change = merit_change(s, True)
+        if change <= wanted:
+            accept(s, change)
+            return True
+        if s.trials == 1 and s.fraction == 1 and correct(s, wanted):
+            s.corrected = True
+            return place_trial(s)
+        cut = 0.5 * predicted / (change + predicted)  # the minimum of the parabola through what is known
+        cut = min(cut, 0.5) if cut > 0.1 else 0.1
+    s.fraction *= cut
+    if s.trials >= MAX_TRIALS or s.fraction * s.size < s.shortest:
+        if s.gain <= 10 * merit_noise(s) + s.weight * s.negligible or s.size < 100 * s.shortest:
+            end(s, CONVERGED if excess(&s.at, s.at.row) <= 1 else STALLED)
+            return True
+        return False
+    return place_trial(s)
+
+
+cdef void accept(SQP* s, double change) noexcept nogil:
+    cdef Py_ssize_t i, j, n = s.at.n
+    cdef double estimate, share = s.fraction if s.newton and s.age > 0 and not T[10] else 1.0
+    for i in range(s.at.m):
+        estimate = s.qp.multipliers[i] / (s.weight * s.at.lengths[i])
+        s.multipliers[i] = estimate if share == 1 else s.multipliers[i] + share * (estimate - s.multipliers[i])
+    lagrangian_slope(s, s.last_slope)
+    for j in range(n):
+        s.last_step[j] = (s.trial[j] - s.at.x[j]) / s.at.units[j]
+    copy(s.at.x, s.trial, n)
+    copy(s.at.row, s.trial_row, 1 + s.at.m)
+    if s.trials == 1:
+        s.radius = max(s.radius, 4 * s.fraction * s.size)
+    elif s.fraction < 1 and T[11]:
+        s.radius = T[11] * s.fraction * s.size
+    if s.age == 0:
+        s.shift = (T[12] or 0.1) / s.fraction
+    elif s.fraction == 1:
+        s.shift *= (T[13] or 0.25) if s.indefinite else (T[14] or 0.05)
+    else:
+        s.shift = max(s.shift, (T[15] or 0.1) * s.gain / dot(s.qp.step, s.qp.step, n)) / s.fraction
+    s.age += 1
+    s.iterations += 1
+    s.wants = JACOBIAN

@@ -1,0 +1,63 @@
+from hyal._kernels.dense cimport Arena
+from hyal._kernels.iterate cimport Iterate
+from hyal._kernels.qp cimport QP
+
+
+cpdef enum Wants:
+    NOTHING  # it has ended, and `jacobian` is that of x
+    VALUES  # the row at `trial`, in `trial_row`
+    JACOBIAN  # at x
+    HESSIAN  # of f + multipliers @ constraints at x, in `hessian`
+
+
+cpdef enum Ending:
+    CONVERGED  # the step, or what it would gain, is negligible
+    STALLED  # no step lowers the merit function: a kink, noise, or wrong derivatives
+    INFEASIBLE  # the violation cannot be lowered from here
+    EXHAUSTED  # by the limit on iterations
+    OVERFLOWED
+
+
+cdef struct SQP:
+    Iterate at
+    QP qp
+    # Settings, which may change between iterations.
+    double shortest  # the shortest step that the derivatives can guide, in units
+    double negligible  # a change in f
+    Py_ssize_t max_iterations
+    bint newton  # whether to ask for Hessians
+    # The exchange with the caller.
+    Wants wants
+    Ending ending
+    double* trial
+    double* trial_row
+    double* hessian
+    double* multipliers  # in the user's units
+    Py_ssize_t iterations
+    # Below, f is multiplied by `weight` and steps are in units.
+    double weight, reach
+    double* gradient
+    double* curvature  # B: the BFGS matrix, or the Hessian
+    double* last_step
+    double* last_slope  # the Lagrangian's gradient before that step
+    double* scratch
+    Py_ssize_t age  # the steps since B was the identity
+    double shift  # the multiple of I added to the Hessian
+    bint indefinite  # whether the Hessian last needed more than that
+    bint elastic  # whether the last QP left a row violated
+    double price  # the QP's cap, over the slope of f
+    # The line search.
+    double* penalties  # of each constraint's violation in the merit function
+    double* correction
+    double size, radius  # of the QP's step, and the most that a first trial may be
+    double fraction  # of the QP's step
+    double gain  # the fall in merit that the linear model predicts for all of it
+    double last_size
+    int trials, slight, blind
+    bint corrected
+
+
+cdef void sqp_lay_out(SQP* s, Arena* arena, Py_ssize_t n, Py_ssize_t m, Py_ssize_t n_eq) noexcept nogil
+cdef void sqp_begin(SQP* s, double reach) noexcept nogil
+cdef void sqp_resume(SQP* s) noexcept nogil
+cdef void sqp_advance(SQP* s) noexcept nogil

@@ -12,7 +12,7 @@ from hyal._model.summary import Table, facts, tables
 NEEDED = frozenset(("x", "fun", "maxcv", "nfev", "nit"))  # the fields without which there is no summary
 
 # Styles are inline and name no background, since notebooks strip style sheets and may be dark.
-_TABLE = '<table style="border-collapse:collapse;margin:0 0 0.8em;font-variant-numeric:tabular-nums">'
+_TABLE = '<table style="border-collapse:collapse;margin:0 0 0.8em;color:inherit">'
 _CELL = "padding:0.15em 0.7em;vertical-align:top"
 _RULE = ";border-bottom:1px solid #888"
 _WARNING = ";color:#d33;font-weight:bold"

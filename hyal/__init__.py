@@ -16,6 +16,7 @@ _LAZY = {
     "minimize": "_api.minimize",
     "check": "_api.check",
     "read_nl": "_ampl.model",
+    "read_journal": "_api.read_journal",
     "show_config": "_api.show_config",
     "Config": "_registry.config",
     "Result": "_model.result",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from hyal._ampl.model import read_nl
     from hyal._api.check import check
     from hyal._api.minimize import minimize
+    from hyal._api.read_journal import read_journal
     from hyal._api.show_config import show_config
     from hyal._api.solve import solve
     from hyal._inner.adaptive import CMAES, SHADE
@@ -61,6 +63,7 @@ __all__ = [
     "make",
     "minimize",
     "plot",
+    "read_journal",
     "read_nl",
     "register",
     "show_config",

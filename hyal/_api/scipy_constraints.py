@@ -89,11 +89,11 @@ def _from_object(label: str, constraint: Any, names: Names) -> Piece:
         if lower.size not in (1, variables):
             raise InputError(f"{label} has {lower.size} limits, but there are {variables} variables")
         _refuse_choices(label, np.broadcast_to(np.isfinite(lower) | np.isfinite(upper), variables), names)
-        return Piece(label, lambda x: x, lower, upper, lambda x: np.eye(variables))
+        return Piece(label, lambda x: x, lower, upper, lambda x: np.eye(variables), linear=True)
     matrix = _matrix(label, constraint.A, variables)
     _refuse_choices(label, np.ravel(abs(matrix).sum(axis=0)) > 0, names)
     product = functools.partial(_sparse_product if sparse.issparse(matrix) else np.matmul, matrix)
-    return Piece(label, product, lower, upper, lambda x: matrix)
+    return Piece(label, product, lower, upper, lambda x: matrix, linear=True)
 
 
 def _refuse_choices(label: str, used: Flags, names: Names) -> None:

@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from hyal._arrays import Flags, Floats
-from hyal._evaluation.calls import Caller, Outcome, note_point, one_line, read_jacobian
+from hyal._evaluation.calls import Caller, Outcome
+from hyal._evaluation.jacobians import Jacobians
 from hyal._evaluation.journal import Journal, fresh_seed
 from hyal._evaluation.pools import MappedPool, NoPool, Pool
 from hyal._evaluation.reader import UNUSABLE, RowReader
@@ -64,6 +65,7 @@ class BlackBox:
         unlimited = timeout is None or (isinstance(timeout, float) and timeout == math.inf)
         self._timeout = None if unlimited else as_number("evaluation_timeout", timeout, 0, strict=True)
         self._journal = None if journal is None else Journal(journal, problem, seed)
+        self._jacobians = Jacobians(problem, self._reader, self._journal)
         self._use(NoPool(self._caller))
         self._answers: list[Answer] = []
         self._rechecked = False
@@ -121,7 +123,7 @@ class BlackBox:
         if self._journal is None:
             return iter(())
         self._recheck(self._journal)
-        return ((x, self._finish(outcome)) for x, outcome in self._journal.evaluations())
+        return ((np.frombuffer(x).copy(), self._finish(outcome)) for x, outcome in self._journal.evaluations)
 
     def evaluate(self, points: Floats, rows: list[Any], deadline: float = math.inf) -> None:
         """Set `rows[i]` to the row of `points[i]`, or to UNUSABLE.
@@ -188,26 +190,7 @@ class BlackBox:
         """
         if self.layout is None or 1 not in self.has_jac.tobytes():
             return None
-        layout = self.layout
-        ends = np.cumsum(layout.sizes)
-        slopes = np.full((ends[-1], x.size), np.nan)
-        for piece, size, end in zip(self._problem._functions.pieces, layout.sizes, ends, strict=True):
-            if piece.jac is None:
-                continue
-            label = f"the jac of {piece.label}"
-            try:
-                output = piece.jac(x.copy())
-            except Exception as error:
-                if not self._caller.skip:
-                    note_point(error, label, x)
-                    raise
-                self._reader.first_error = self.first_error or one_line(error)
-            else:
-                slopes[end - size : end] = read_jacobian(label, output, (size, x.size))
-        jacobian = layout.sign[:, None] * slopes[layout.source]
-        known = np.isfinite(jacobian).all(axis=1)
-        jacobian[~known] = 0.0
-        return jacobian, known
+        return self._jacobians.at(x)
 
     def _use(self, pool: Pool | MappedPool | NoPool) -> None:
         self._pool = pool
@@ -217,9 +200,14 @@ class BlackBox:
     def _recheck(self, journal: Journal) -> None:
         noise = getattr(self._problem, "noise", "auto")
         exact = isinstance(noise, str) and noise == "auto"
-        if self._calls and exact and not self._rechecked and (x := journal.point_to_recheck()) is not None:
-            self._pool.run(x[None], lambda _, outcome: journal.compare(x, outcome), math.inf)
+        if self._calls and exact and not self._rechecked:
+            journal.recheck(self._outcome_at)
         self._rechecked = True
+
+    def _outcome_at(self, x: bytes) -> Outcome:
+        outcomes: list[Outcome] = []
+        self._pool.run(np.frombuffer(x)[None], lambda _, outcome: outcomes.append(outcome), math.inf)
+        return outcomes[0]
 
     def _evaluate_together(self, points: Floats, rows: list[Any], deadline: float) -> None:
         if perf_counter() > deadline:
@@ -240,7 +228,7 @@ class BlackBox:
         journal = self._journal
         if journal is not None and perf_counter() <= deadline:
             self._recheck(journal)
-        stored = {} if journal is None else journal.stored
+        stored = {} if journal is None else dict(journal.evaluations)
         new = [i for i, x in enumerate(points) if x.tobytes() not in stored]
         skipped: dict[int, str] = {}
         earlier = self.first_error

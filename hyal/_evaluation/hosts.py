@@ -24,6 +24,8 @@ from hyal._evaluation.jobs import Job
 # How long idle workers get to flush their files and go: after a whole run, and after a broken one.
 GRACE_SECONDS = 5.0
 SHORT_GRACE_SECONDS = 1.0
+# With their parent dead, busy ones must soon make way for the run that resumes.
+_ORPHAN_SECONDS = 0.25
 _POLL_SECONDS = 0.002
 
 
@@ -57,7 +59,7 @@ def fork_workers(job: Job, files: ModuleFiles, control: Any) -> None:
     os.setsid()
     gc.freeze()  # the workers' collectors then leave these pages shared, and exit sooner
     workers: set[int] = set()
-    grace = SHORT_GRACE_SECONDS
+    grace = _ORPHAN_SECONDS
     with suppress(EOFError, OSError):
         while (order := control.recv()) is None:
             near, far = multiprocessing.Pipe()

@@ -1,21 +1,22 @@
-"""A file of finished evaluations, from which a repeated call replays them."""
+"""A file of finished evaluations, from which a later run goes on."""
 
 import io
 import math
 import os
 import secrets
-from collections.abc import Iterator
-from contextlib import suppress
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
-import numpy as np
-
 from hyal._arrays import Floats
 from hyal._errors import HyalError, InputError
-from hyal._evaluation import journal_format, locked_file
-from hyal._evaluation.calls import Outcome
+from hyal._evaluation import journal_format, locked_file, recheck
+from hyal._evaluation.calls import Outcome, is_timed_out
+from hyal._evaluation.journal_contents import Contents, Damage, read_contents, read_header
+from hyal._evaluation.journal_format import Slopes
 from hyal._model.problem import Problem
 
 _HEADER_BYTES = 2**25  # room for the bounds of the most variables allowed, in UTF-32
@@ -33,171 +34,141 @@ def fresh_seed() -> int:
     return secrets.randbits(48)
 
 
+def read_path(path: Any) -> Path:
+    """Where a journal is, or is to be."""
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"journal must be a file's path, not {path!r}")
+    file = Path(os.path.expanduser(path))
+    with refusing(file, "read"):
+        if file.exists() and not file.is_file():
+            raise Damage("is not a file")
+    return file
+
+
+@contextmanager
+def refusing(path: Path, action: str) -> Iterator[None]:
+    """Make a fault of the file into an InputError that names it."""
+    try:
+        yield
+    except Damage as damage:
+        raise InputError(f"the journal {str(path)!r} {damage}") from None
+    except OSError as error:
+        raise InputError(f"the journal {str(path)!r} cannot be {action}: {error.strerror}") from None
+
+
+def load(path: Path) -> Contents:
+    """What a journal holds now. A run may be writing to it."""
+    with refusing(path, "read"), path.open("rb") as file:
+        read_header(start := file.read(_HEADER_BYTES))  # so that a huge file of another kind is not read
+        return read_contents(start + file.read())
+
+
 class Journal:
     """Holds the file while in a `with` block. Nothing in it changes before the first new record.
 
     Attributes:
         seed: the journal's; for a new one, the seed given or a fresh one.
-        stored: the outcomes that the file held at the start, by the bytes of x.
+        evaluations: the bytes of x and the outcome of each evaluation that the file held at the start.
+        jacobians: the derivatives that it held, by the bytes of x.
     """
 
     def __init__(self, path: Any, problem: Problem, seed: int | None) -> None:
-        if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-            raise InputError(f"journal must be a file's path, not {path!r}")
-        self._path = Path(os.path.expanduser(path))
-        self._problem = problem
-        self._description = journal_format.describe(problem)
-        self.stored: dict[bytes, Outcome] = {}
-        self._evaluations: list[tuple[bytes, Outcome]] = []
-        self._recheck = True
+        self._path, self._problem = read_path(path), problem
+        self.evaluations: list[tuple[bytes, Outcome]] = []
+        self.jacobians: dict[bytes, list[Slopes | None]] = {}
         self._file: io.FileIO
-        self._encoding, self._newline = "utf-8", "\n"
-        self._repair: tuple[int, str] | None = None  # bytes to keep, and text to add, before the next record
         self._synced = -math.inf
-        try:
-            if self._path.exists() and not self._path.is_file():
-                raise self._refusal("is not a file")
-            with suppress(FileNotFoundError), self._path.open("rb") as file:
-                header = self._header(journal_format.decode(file.read(_HEADER_BYTES))[0], seed)
-                seed = seed if header is None else header["seed"]
-        except OSError as error:
-            raise self._refusal(f"cannot be read: {error.strerror}") from None
+        with refusing(self._path, "read"), suppress(FileNotFoundError), self._path.open("rb") as file:
+            if (header := read_header(file.read(_HEADER_BYTES))) is not None:
+                self._check(header, seed)
+                seed = header["seed"]
         self.seed = fresh_seed() if seed is None else seed
 
     def __enter__(self) -> Self:
-        try:
-            file = locked_file.acquire(self._path)
-        except OSError as error:
-            raise self._refusal(f"cannot be written: {error.strerror}") from None
-        if file is None:
-            raise self._refusal("is in use by another run; wait for that to end, or name another file")
-        self._file = file
-        try:
-            self._load(file.readall())
-        except BaseException:
-            locked_file.release(file)
-            raise
+        with refusing(self._path, "written"):
+            if (file := locked_file.acquire(self._path)) is None:
+                raise Damage("is in use by another run; wait for that to end, or name another file")
+            self._file = file
+            try:
+                self._continue(read_contents(file.readall()))
+            except BaseException:
+                locked_file.release(file)
+                raise
         return self
 
     def __exit__(self, *exception: object) -> None:
-        with suppress(OSError, ValueError):
-            os.fsync(self._file.fileno())
-        locked_file.release(self._file)
+        try:
+            try:
+                if not self._file.closed:  # as it is in a forked child
+                    locked_file.sync(self._file)
+            finally:
+                locked_file.release(self._file)
+        except OSError as error:  # an exception now would only cost the user the run's result
+            message = f"the journal {str(self._path)!r} may lack its last records: {error.strerror}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
 
     def record(self, x: Floats, outcome: Outcome) -> None:
         """Append an evaluation. It outlives this process at once, and a power cut after the next sync."""
-        text = journal_format.write_record(x, outcome) + self._newline
+        self._append(journal_format.write_evaluation(x, outcome))
+
+    def record_jacobian(self, x: Floats, slopes: list[Slopes | None]) -> None:
+        """Append a derivative, unless the file has version 1, which the hyal that began it must read."""
+        if self._version > 1:
+            self._append(journal_format.write_derivative(x, slopes))
+
+    def recheck(self, evaluate: Callable[[bytes], Outcome]) -> None:
+        """Refuse the journal unless the functions still give what it holds at one of its points."""
+        if not self._recheck or (chosen := recheck.choose(self.evaluations)) is None:
+            return
+        labels = [piece.label for piece in self._problem._functions.pieces]
+        if difference := recheck.difference(labels, chosen[1], evaluate(chosen[0])):
+            raise InputError(
+                f"the journal {str(self._path)!r} seems to be of another problem: at one of its points "
+                f"{difference}. Name another file; or, if the function is merely noisy, change "
+                '"recheck": true to false in its first line'
+            )
+
+    def _append(self, line: str) -> None:
+        data = journal_format.encode(self._before + line + self._newline, self._encoding)
         try:
-            if self._repair is not None:
-                self._file.truncate(self._repair[0])
-                text = self._repair[1] + text
-            data = journal_format.encode(text, self._encoding)
-            while data:
-                data = data[self._file.write(data) :]
+            if self._torn:
+                self._file.truncate(self._length)
+            self._torn, unwritten = True, data  # a record that fails is cut off before the next
+            while unwritten:
+                unwritten = unwritten[self._file.write(unwritten) :]
+            self._length, self._before, self._torn = self._length + len(data), "", False
+            if monotonic() > self._synced + _SYNC_SECONDS:
+                locked_file.sync(self._file)
+                self._synced = monotonic()
         except OSError as error:
             raise HyalError(f"the journal {str(self._path)!r} cannot be written: {error.strerror}") from error
-        self._repair = None
-        if monotonic() > self._synced + _SYNC_SECONDS:
-            with suppress(OSError):  # not every file system can
-                os.fsync(self._file.fileno())
-            self._synced = monotonic()
 
-    def evaluations(self) -> Iterator[tuple[Floats, Outcome]]:
-        """The points that the file held at the start, with their outcomes, in its order."""
-        return ((np.frombuffer(x).copy(), outcome) for x, outcome in self._evaluations)
-
-    def point_to_recheck(self) -> Floats | None:
-        """The stored point that best tells this problem from another, if one is to be tried again."""
-        if not (self._recheck and self.stored):
-            return None
-
-        def merit(key: bytes) -> tuple[bool, int]:
-            # Different functions often agree at round numbers, such as a start at the origin.
-            outcome = self.stored[key]
-            usable = not isinstance(outcome, str) and bool(
-                np.isfinite(np.frombuffer(b"".join(outcome))).all()
-            )
-            return usable, sum(abs(value - round(value, 3)) > 1e-5 for value in np.frombuffer(key).tolist())
-
-        return np.frombuffer(max(self.stored, key=merit)).copy()
-
-    def compare(self, x: Floats, outcome: Outcome) -> None:
-        """Refuse the journal unless `outcome` is what it holds for `x`."""
-        if difference := self._difference(self.stored[x.tobytes()], outcome):
-            raise self._refusal(
-                f"seems to be of another problem: at one of its points {difference}. Name another file; or, "
-                'if the function is merely noisy, change "recheck": true to false in its first line'
-            )
-
-    def _difference(self, stored: Outcome, outcome: Outcome) -> str | None:
-        if isinstance(outcome, str):
-            return None if isinstance(stored, str) else f"the functions now raise {outcome}"
-        if isinstance(stored, str):
-            return "the functions no longer raise an exception"
-        for piece, *parts in zip(self._problem._functions.pieces, stored, outcome, strict=True):
-            old, new = (np.frombuffer(part).tolist() for part in parts)
-            if len(old) != len(new):
-                return f"{piece.label} has size {len(new)}, not {len(old)}"
-            # A vectorized function's rounding may depend on how many points share the call.
-            tolerance = 1e-12 if self._problem.vectorized else 0.0
-            for a, b in zip(old, new, strict=True):
-                if repr(a) != repr(b) and not math.isclose(a, b, rel_tol=tolerance):
-                    return f"{piece.label} now gives {b!r}, not {a!r}"
-        return None
-
-    def _header(self, text: str, seed: int | None) -> dict[str, Any] | None:
-        """The checked header, or None if the file is empty or was cut off inside it."""
-        line, _, rest = text.lstrip("\ufeff").strip().partition("\n")
-        header = journal_format.read_header(line)
-        if header is None:
-            opening = journal_format.OPENING
-            if not rest and (line.startswith(opening) or opening.startswith(line)):
-                return None
-            raise self._refusal("is not a hyal journal, or its first line is damaged; name another file")
-        if header["hyal_journal"] != journal_format.VERSION:
-            raise self._refusal(
-                f"has version {header['hyal_journal']!r}, but this hyal reads {journal_format.VERSION}"
-            )
-        stored_seed = header.get("seed")
-        if type(stored_seed) is not int or stored_seed < 0 or type(header.get("recheck")) is not bool:
-            raise self._refusal('needs a whole "seed", and a "recheck" of true or false, in its first line')
-        for field, value in self._description.items():
+    def _check(self, header: dict[str, Any], seed: int | None) -> None:
+        for field, value in journal_format.describe(self._problem).items():
             if header.get(field) != value:
-                raise self._refusal(f"is of another problem, with {_DIFFERENCES[field]}; name another file")
-        if seed is not None and seed != stored_seed:
-            raise self._refusal(
-                f"is of a run with seed {stored_seed}, not {seed}; leave the seed out to resume that run, "
+                raise Damage(f"is of another problem, with {_DIFFERENCES[field]}; name another file")
+        if seed is not None and seed != header["seed"]:
+            raise Damage(
+                f"is of a run with seed {header['seed']}, not {seed}; leave the seed out to resume that run, "
                 "or name another file"
             )
-        return header
 
-    def _load(self, data: bytes) -> None:
-        text, self._encoding = journal_format.decode(data)
-        header = self._header(text, self.seed)
+    def _continue(self, contents: Contents) -> None:
+        """Take over the records, and get ready to write more in the file's own style."""
+        header = contents.header
+        self._encoding, self._newline = contents.encoding, contents.newline
+        self._length, self._torn = contents.length, True
+        self._before = self._newline  # what is to come before the next record
         if header is None:
-            self._encoding = "utf-8"
-            self._repair = 0, journal_format.write_header(self.seed, self._description) + "\n"
+            self._before = journal_format.write_header(self.seed, self._problem) + self._newline
+            self._version, self._recheck = journal_format.VERSION, False
             return
-        self._recheck = header["recheck"]
-        self._newline = "\r\n" if "\r\n" in text else "\n"
-        lines = text.split("\n")
-        filled = [number for number, line in enumerate(lines) if line.strip("\ufeff \t\r")]
-        last = filled[0]
-        for number in filled[1:]:
-            record = journal_format.read_record(lines[number], self._problem.lower.size, header["functions"])
-            if record is not None and self._inside(np.frombuffer(record[0])):
-                last = number
-                # Under on_error="raise", a point that raised before is to raise again.
-                if self._problem.on_error == "skip" or not isinstance(record[1], str):
-                    self.stored[record[0]] = record[1]
-                    self._evaluations.append(record)
-            elif number != filled[-1]:  # only the last line can be torn by a crash
-                raise self._refusal(f"is damaged in line {number + 1}; delete that line to keep the others")
-        kept = "\n".join(lines[: last + 1]).removesuffix("\r")
-        self._repair = len(journal_format.encode(kept, self._encoding)), self._newline
-
-    def _inside(self, x: Floats) -> bool:
-        return bool(((self._problem.lower <= x) & (x <= self._problem.upper)).all())
-
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(f"the journal {str(self._path)!r} {reason}")
+        self._check(header, self.seed)
+        self._version, self._recheck = header["hyal_journal"], header["recheck"]
+        self.jacobians = contents.jacobians
+        # Under on_error="raise", a point that raised before is to raise again.
+        self.evaluations = [
+            (x, outcome)
+            for x, outcome in contents.evaluations
+            if self._problem.on_error == "skip" or not isinstance(outcome, str) or is_timed_out(outcome)
+        ]

@@ -1,9 +1,9 @@
-"""A journal's text: JSON Lines, with a header and then one record for each evaluation."""
+"""A journal's text: JSON Lines, with a header and then one record for each evaluation or derivative."""
 
 import codecs
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hyal._arrays import Floats
 from hyal._evaluation.calls import Outcome
 from hyal._model.problem import Problem
 
-VERSION = 1
+VERSION = 2
 OPENING = '{"hyal_journal"'
 
 _MARKS = {
@@ -23,6 +23,41 @@ _MARKS = {
     b"{\0": "utf-16-le",
     b"\0{": "utf-16-be",
 }
+
+
+class Slopes(NamedTuple):
+    """A function's Jacobian by its entries that are not zero, and their places when it is read row by row."""
+
+    at: np.ndarray
+    values: Floats
+
+    @classmethod
+    def of(cls, matrix: Floats) -> Self:
+        entries = matrix.ravel()
+        at = np.flatnonzero(entries.view(np.uint64))  # by their bits, to keep -0.0
+        return cls(at, entries[at])
+
+    def dense(self, shape: tuple[int, int]) -> Floats | None:
+        """None if they do not fit."""
+        matrix = np.zeros(shape)
+        if not ((self.at >= 0) & (self.at < matrix.size)).all():
+            return None
+        matrix.flat[self.at] = self.values
+        return matrix
+
+
+class Evaluation(NamedTuple):
+    """The bytes of a point, and what the functions gave there."""
+
+    x: bytes
+    outcome: Outcome
+
+
+class Derivative(NamedTuple):
+    """The bytes of a point, and what each function's jac gave there."""
+
+    x: bytes
+    slopes: list[Slopes | None]
 
 
 def decode(data: bytes) -> tuple[str, str]:
@@ -52,8 +87,14 @@ def describe(problem: Problem) -> dict[str, Any]:
     }
 
 
-def write_header(seed: int, description: dict[str, Any]) -> str:
-    return json.dumps({"hyal_journal": VERSION, "seed": seed, "recheck": True, **description})
+def write_header(seed: int, problem: Problem) -> str:
+    header = {"hyal_journal": VERSION, "seed": seed, "recheck": True, **describe(problem)}
+    constraints = problem._functions.pieces[1:]
+    labels = [piece.names or piece.label.removeprefix("the simulation's ") for piece in constraints]
+    header["labels"] = ["fun", *labels]
+    if problem._names.variables:
+        header["variables"] = problem._names.entries
+    return json.dumps(header)
 
 
 def read_header(line: str) -> dict[str, Any] | None:
@@ -65,25 +106,38 @@ def read_header(line: str) -> dict[str, Any] | None:
     return header if isinstance(header, dict) and "hyal_journal" in header else None
 
 
-def write_record(x: Floats, outcome: Outcome) -> str:
+def write_evaluation(x: Floats, outcome: Outcome) -> str:
     if isinstance(outcome, str):
         return json.dumps({"x": x.tolist(), "error": outcome})
     outputs = [_numbers(np.frombuffer(part).tolist()) for part in outcome]
     return json.dumps({"x": x.tolist(), "outputs": outputs})
 
 
-def read_record(line: str, variables: int, functions: int) -> tuple[bytes, Outcome] | None:
-    """A point's bytes and its outcome, or None if the line is damaged."""
+def write_derivative(x: Floats, slopes: list[Slopes | None]) -> str:
+    jac = [part and {"at": part.at.tolist(), "values": _numbers(part.values.tolist())} for part in slopes]
+    return json.dumps({"x": x.tolist(), "jac": jac})
+
+
+def read_record(line: str, variables: int, functions: int) -> Evaluation | Derivative | None:
+    """None if the line is damaged."""
     try:
-        record = json.loads(line)
-        x = _doubles(record["x"])
-        outcome = (
-            str(record["error"]) if "error" in record else [_doubles(part) for part in record["outputs"]]
-        )
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        record = json.loads(line.lstrip("\ufeff"))
+        if len(x := _doubles(record["x"])) != 8 * variables:
+            return None
+        if "error" in record:
+            return Evaluation(x, str(record["error"]))
+        if "jac" in record:
+            slopes = [None if part is None else _read_slopes(part) for part in record["jac"]]
+            return Derivative(x, slopes) if len(slopes) == functions else None
+        outputs = [_doubles(part) for part in record["outputs"]]
+        return Evaluation(x, outputs) if len(outputs) == functions and len(outputs[0]) == 8 else None
+    except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
         return None
-    whole = isinstance(outcome, str) or (len(outcome) == functions and len(outcome[0]) == 8)
-    return (x, outcome) if whole and len(x) == 8 * variables else None
+
+
+def _read_slopes(part: Any) -> Slopes:
+    values = np.frombuffer(_doubles(part["values"]))
+    return Slopes(np.array(part["at"], dtype=np.intp).reshape(values.shape), values)
 
 
 def _numbers(values: Any) -> list[float | str]:

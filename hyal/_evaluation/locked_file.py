@@ -1,10 +1,12 @@
 """A file that one run at a time may hold. The lock ends with its process, however that ends."""
 
+import errno
 import io
 import os
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any
 
 _held: set[io.FileIO] = set()
 
@@ -42,6 +44,16 @@ def acquire(path: Path) -> io.FileIO | None:
     _held.add(file)
     file.seek(0)
     return file
+
+
+def sync(file: IO[Any]) -> None:
+    """Put the file on the disk, where the file system can do that. A full quota may show only now."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
 
 
 def release(file: io.FileIO) -> None:

@@ -4,6 +4,7 @@ import importlib.util
 import os
 
 from hyal._errors import HyalError
+from hyal._kernels import openmp
 
 
 class NotBuiltError(HyalError, ImportError):
@@ -16,3 +17,5 @@ if importlib.util.find_spec("hyal._kernels.cpu") is None:
         f"hyal's kernels are not built for this Python in {_checkout}: run `pip install -e .` there. "
         "If you have installed hyal already, that folder hides it: start Python from another one"
     )
+
+openmp.guard()

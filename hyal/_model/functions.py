@@ -26,6 +26,7 @@ class Piece:
     upper: ArrayLike = np.inf
     jac: Callable[[Any], Any] | None = None
     names: str | tuple[str, ...] | None = None
+    linear: bool = False  # so that its jac is a constant, which is not worth journaling
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The black box in this process: what functions may return, and what happens when they fail."""
 
 import time
+import weakref
 from decimal import Decimal
 from fractions import Fraction
 
@@ -208,3 +209,26 @@ def test_jacobian_gives_the_rows_that_are_known():
 def test_a_jacobian_of_the_wrong_shape_is_refused(transposed):
     with pytest.raises(hyal.InputError, match=r"jac of ineq .* shape \(3, 2\)"):
         jacobian_of(jac={"ineq": lambda x: transposed})
+
+
+def test_a_function_may_keep_or_alter_its_argument():
+    kept, watched = [], []
+
+    def reshapes(x):
+        x.resize((1, 2), refcheck=False)
+        return x[0, 0]
+
+    def freezes(x):
+        x[0] += 1
+        x.flags.writeable = False
+        return x[0]
+
+    def watches(x):
+        assert all(reference() is not x for reference in watched)
+        watched.append(weakref.ref(x))
+        return x[0]
+
+    functions = [reshapes, freezes, freezes, watches, watches, lambda x: kept.append(x[1:]) or x]
+    rows = rows_of(hyal.Problem(lambda x: kept.append(x) or x[0], BOX, ineq=functions))
+    assert rows == [[a, a, a + 1, a + 1, a, a, a, b] for a, b in POINTS]
+    assert [x.tolist() for x in kept] == [part for x in POINTS.tolist() for part in (x, x[1:])]

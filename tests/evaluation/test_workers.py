@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 import types
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import joblib
@@ -202,6 +203,62 @@ def test_bad_workers_are_refused(workers):
         evaluate(patchy(), workers=workers)
 
 
+@pytest.mark.parametrize("backend", ["loky", "threading"])
+def test_the_users_error_settings_reach_the_workers(backend):
+    def objective(x):
+        if x[0] == 2:
+            warnings.warn("the solver did not converge", stacklevel=1)
+        return min(1.0, 1 / x[0])
+
+    problem, points = hyal.Problem(objective, BOX, on_error="skip"), np.array([[0.0, 0], [1, 0], [2, 0]])
+    with np.errstate(divide="raise"), warnings.catch_warnings(), joblib.parallel_config(backend=backend):
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("error", UserWarning)
+        assert evaluate(problem, points, workers=2)[0] == [None, [1], None]
+
+
+@pytest.mark.parametrize("forks", sorted({False, processes.FORKS}))
+def test_workers_are_initialized_and_leave_as_a_script_does(tmp_path, monkeypatch, forks):
+    if "backend_kwargs" not in vars(joblib.parallel.get_active_backend()[0]):
+        pytest.skip("this joblib takes no initializer")
+    monkeypatch.setattr(processes, "FORKS", forks)
+    state = {}
+
+    def initializer(folder):
+        import atexit
+
+        state.update(log=open(folder / f"{os.getpid()}.log", "w"), cycle=state)  # noqa: SIM115
+        atexit.register((folder / f"{os.getpid()}.left").touch)
+
+    problem = hyal.Problem(lambda x: state["log"].write("a line\n"), BOX)
+    with joblib.parallel_config(backend="loky", initializer=initializer, initargs=(tmp_path,)):
+        evaluate(problem, POINTS[:60], workers=2)
+    logs = [log for log in tmp_path.glob("*.log") if log.read_text()]
+    assert sum(len(log.read_text().splitlines()) for log in logs) == 60
+    assert all(log.with_suffix(".left").exists() for log in logs)
+
+
+@pytest.mark.parametrize("forks", sorted({False, processes.FORKS}))
+def test_a_worker_that_dies_while_starting_gives_a_clear_error(monkeypatch, forks):
+    class Fatal:
+        def __call__(self, x):
+            return 0.0
+
+        def __reduce__(self):
+            return os._exit, (1,)
+
+    monkeypatch.setattr(processes, "FORKS", forks)
+    with pytest.raises(hyal.HyalError, match="could not be started"):
+        evaluate(hyal.Problem(Fatal(), BOX), workers=2)
+
+
+def test_more_workers_than_open_files_are_refused(monkeypatch):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda kind: (256, 256))
+    with pytest.raises(hyal.InputError, match="ulimit -n"):
+        evaluate(patchy(), workers=300)
+
+
 @contextlib.contextmanager
 def cluster():
     distributed = pytest.importorskip("distributed")
@@ -216,10 +273,10 @@ def cluster():
             dashboard_address=None,
             scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
         ) as local,
-        distributed.Client(local),
+        distributed.Client(local) as client,
         joblib.parallel_config(backend="dask"),
     ):
-        yield
+        yield client
 
 
 def test_a_dask_cluster():
@@ -228,11 +285,25 @@ def test_a_dask_cluster():
 
         return float(distributed.get_worker().address.startswith("tcp://127.0.0.1"))
 
-    with cluster():
+    class LastPoint:
+        def __call__(self, x):
+            self.x = x
+            time.sleep(0.005)
+            return self.x[0]
+
+    with cluster() as client:
         assert evaluate(hyal.Problem(where, BOX), POINTS[:2], workers=-1)[0] == [[1], [1]]
         assert evaluate(patchy(), workers=2) == evaluate(patchy())
         there, here = (hyal.solve(patchy(compile=False), seed=1, max_evals=40, workers=n) for n in (-1, 1))
         assert (there.x.tolist(), there.nfev) == (here.x.tolist(), here.nfev)
+        assert evaluate(hyal.Problem(LastPoint(), BOX), POINTS[:20], workers=2)[0] == POINTS[:20, :1].tolist()
+        with joblib.parallel_config(backend="dask", priority=5):
+            assert evaluate(hyal.Problem(where, BOX), POINTS[:1], workers=2)[0] == [[1]]
+        with BlackBox(hyal.Problem(lambda x: time.sleep(60), BOX), parallelism=2) as box:
+            box.start(POINTS[0])
+            client.restart()
+            with pytest.raises(hyal.HyalError, match="cluster is restarted"):
+                box.collect()
         with pytest.raises(ZeroDivisionError):
             evaluate(hyal.Problem(lambda x: 1 // 0, BOX), workers=2)
         with pytest.raises(hyal.HyalError, match="a worker died"):

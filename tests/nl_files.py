@@ -15,9 +15,9 @@ def written(model, folder, names=True):
 
     path = folder / "model.nl"
     with (
-        path.open("w") as nl,
-        (folder / ("model.row" if names else "rows")).open("w") as row,
-        (folder / ("model.col" if names else "columns")).open("w") as col,
+        path.open("w", encoding="utf-8") as nl,
+        (folder / ("model.row" if names else "rows")).open("w", encoding="utf-8") as row,
+        (folder / ("model.col" if names else "columns")).open("w", encoding="utf-8") as col,
     ):
         info = NLWriter().write(model, nl, row, col, symbolic_solver_labels=names, linear_presolve=False)
     return path, info.variables, info.constraints

@@ -1,8 +1,10 @@
 """The manual's code and the examples run, each in a fresh process and folder, and links lead somewhere."""
 
+import os
 import re
 import subprocess
 import sys
+import sysconfig
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -32,7 +34,10 @@ def anchors_of(page):
 
 
 def run(script, folder):
-    done = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True, timeout=600)
+    active = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ.get("PATH", "")}
+    done = subprocess.run(
+        [sys.executable, script], cwd=folder, env=active, capture_output=True, text=True, timeout=600
+    )
     if missing := re.search(r"No module named '(matplotlib|casadi|cma|dask|distributed|pyomo)'", done.stderr):
         pytest.importorskip(missing[1])
     assert done.returncode == 0, done.stderr

@@ -6,6 +6,7 @@ Each returns the points that it offers. Reading the file and building casadi's f
 import contextlib
 import copy
 import math
+import os
 import shutil
 import signal
 import tempfile
@@ -47,6 +48,19 @@ def _interrupted_after(cpu_seconds: float) -> Iterator[None]:
     finally:
         signal.setitimer(signal.ITIMER_PROF, 0)
         signal.signal(signal.SIGPROF, earlier)
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """Bonmin's log goes to C's standard output, whatever its options say."""
+    kept = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def default(task: Task) -> Iterator[Offer]:
@@ -98,6 +112,7 @@ def ipopt_or_bonmin(task: Task) -> Iterator[Offer]:
     x, row, n_eq = symbolic(relaxed)
     options: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
     quiet = {"print_level": 0, "sb": "yes", "max_cpu_time": task.seconds}
+    quiet |= {"bound_relax_factor": 1e-10, "constr_viol_tol": 1e-6}  # the defaults would fail the judging
     if problem.integrality.any():
         logs = {f"{part}_log_level": 0 for part in ("bb", "nlp", "fp", "oa", "lp", "milp")}
         name, options["discrete"] = "bonmin", problem.integrality.tolist()
@@ -111,7 +126,7 @@ def ipopt_or_bonmin(task: Task) -> Iterator[Offer]:
     region, spent = variables.region(start[None, variables.free]), 0.0
     while spent < task.seconds:
         began, found = time.process_time(), np.full(start.size, math.nan)
-        with contextlib.suppress(RuntimeError), contextlib.redirect_stdout(None):  # Bonmin raises on failure
+        with contextlib.suppress(RuntimeError), _silenced():  # Bonmin raises on failure
             found = solver(x0=start, lbx=problem.lower, ubx=problem.upper, lbg=lower, ubg=0.0)["x"].full()
         spent += time.process_time() - began
         yield Offer(found.ravel(), spent)

@@ -14,6 +14,7 @@ from hyal._ampl.segments import Segments
 from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._model.functions import Functions, Layout, Piece
+from hyal._model.names import Names
 from hyal._model.problem import Problem
 from hyal._structure.builder import MUL, SUB
 
@@ -82,7 +83,10 @@ def read_model(path: str | os.PathLike[str], objective: int = 1) -> Model:
         maximize=maximize,
         name=path.stem,
     )
-    pieces = (*problem._functions.pieces, Piece("the constraints", c, *segments.limits))
+    if columns:
+        problem._names = Names.of_entries(columns)
+    lows, highs = segments.limits
+    pieces = (*problem._functions.pieces, Piece("the constraints", c, lows, highs, names=rows))
     layout = Layout(Functions(pieces, maximize=maximize), (1, count))
 
     terms, ends = (
@@ -128,7 +132,7 @@ def _read(path: Path) -> bytes:
     raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 20} MB")
 
 
-def _names(model: Path, suffix: str, count: int, most: int) -> list[str] | None:
+def _names(model: Path, suffix: str, count: int, most: int) -> tuple[str, ...] | None:
     """The first `count` lines of the file beside the model, if there is one."""
     path = model.with_suffix(suffix)
     if not path.is_file():
@@ -139,11 +143,11 @@ def _names(model: Path, suffix: str, count: int, most: int) -> list[str] | None:
             f"{path} has {len(names):,} names, but {model.name} needs {most:,}; "
             "if it is left from another model, delete it"
         )
-    return names[:count]
+    return tuple(names[:count])
 
 
 def _check_sides(
-    path: Path, header: Header, what: str, names: list[str] | None, lower: Floats, upper: Floats
+    path: Path, header: Header, what: str, names: tuple[str, ...] | None, lower: Floats, upper: Floats
 ) -> None:
     empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
     if empty.any():

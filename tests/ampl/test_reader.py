@@ -187,6 +187,20 @@ def test_a_path_that_cannot_be_read(tmp_path):
             hyal.read_nl(path)
 
 
+def test_names_come_from_the_files_beside_the_model(tmp_path):
+    pyo = pyomo()
+    m = pyo.ConcreteModel()
+    m.flow = pyo.Var(["süd", "north, upper"], bounds=(0, 1))
+    m.demand = pyo.Constraint(expr=sum(m.flow.values()) >= 3)
+    m.cost = pyo.Objective(expr=m.flow["süd"] ** 2)
+    path, variables, _ = written(m, tmp_path)
+    col = path.with_suffix(".col")
+    col.write_bytes(col.read_text("utf-8").replace("\n", "\r\n").encode("utf-16"))
+    result = hyal.solve(hyal.read_nl(path), seed=1, threads=1, max_evals=2000)
+    assert result.variables == dict(zip([v.name for v in variables], result.x, strict=True))
+    assert list(result.violations) == ["demand"]
+
+
 def test_names_left_from_another_model_are_refused(read, tmp_path):
     (tmp_path / "given.col").write_text("a\nb\nc\n")
     with pytest.raises(hyal.InputError, match=r"given\.col has 3 names"):

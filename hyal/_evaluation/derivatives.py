@@ -22,17 +22,17 @@ class Derivatives:
     """
 
     def __init__(self, graph: Graph) -> None:
-        self._tape = Tape(graph.n_inputs, graph.ops, graph.operands, graph.constants, graph.outputs)
+        self.tape = Tape(graph.n_inputs, graph.ops, graph.operands, graph.constants, graph.outputs)
         self._size = graph.n_inputs
 
     def jacobian(self, x: Floats) -> Floats:
         """Dense, with one row for each output."""
-        return self._tape.jacobian(np.ascontiguousarray(x, float))
+        return self.tape.jacobian(np.ascontiguousarray(x, float))
 
     def sparse_jacobian(self, x: Floats) -> csr_array:
         """The same as `jacobian`."""
         indices, indptr = self._jacobian_pattern
-        data = self._tape.entries(np.ascontiguousarray(x, float), None, indices, indptr)
+        data = self.tape.entries(np.ascontiguousarray(x, float), None, indices, indptr)
         return self._matrix(data, indices, indptr)
 
     def hessian(self, x: Floats, weights: Floats) -> csr_array | None:
@@ -41,14 +41,14 @@ class Derivatives:
             return None
         indices, indptr, mirror = self._hessian_pattern
         x, weights = np.ascontiguousarray(x, float), np.ascontiguousarray(weights, float)
-        return self._matrix(self._tape.entries(x, weights, indices, indptr)[mirror], indices, indptr)
+        return self._matrix(self.tape.entries(x, weights, indices, indptr)[mirror], indices, indptr)
 
     def rounding(self, x: Floats) -> Floats:
         """A first-order bound on each output's absolute rounding error, that of x included.
 
         An infinite slope adds nothing to it, so that it never excuses an unlimited violation.
         """
-        return self._tape.rounding(np.ascontiguousarray(x, float))
+        return self.tape.rounding(np.ascontiguousarray(x, float))
 
     def _matrix(self, data: Floats, indices: Indices, indptr: Indices) -> csr_array:
         # Copies, because SciPy's in-place methods would rewrite the pattern.
@@ -56,7 +56,7 @@ class Derivatives:
 
     @cached_property
     def _jacobian_pattern(self) -> tuple[Indices, Indices]:
-        pattern = self._tape.pattern(False, MAX_JACOBIAN_ENTRIES)
+        pattern = self.tape.pattern(False, MAX_JACOBIAN_ENTRIES)
         if pattern is None:
             raise InputError(f"the Jacobian has more than {MAX_JACOBIAN_ENTRIES:,} entries")
         return pattern
@@ -64,7 +64,7 @@ class Derivatives:
     @cached_property
     def _hessian_pattern(self) -> tuple[Indices, Indices, Indices] | None:
         """With `mirror`, which reads both (i, j) and (j, i) from one entry, so that symmetry is exact."""
-        pattern = self._tape.pattern(True, MAX_HESSIAN_ENTRIES)
+        pattern = self.tape.pattern(True, MAX_HESSIAN_ENTRIES)
         if pattern is None:
             return None
         transposed = np.argsort(pattern[0], kind="stable").astype(np.int32)

@@ -65,12 +65,18 @@ cdef inline double moved(Iterate* at, Py_ssize_t j, double step) noexcept nogil:
     return min(max(at.x[j] + step, at.lower[j]), at.upper[j])
 
 
-cdef inline double excess(Iterate* at, const double* row) noexcept nogil:
+cdef inline double excess_over(
+    const double* tolerances, const double* row, Py_ssize_t m, Py_ssize_t n_eq
+) noexcept nogil:
     """The largest violation over its tolerance."""
     cdef Py_ssize_t i
     cdef double amount, worst = 0
-    for i in range(at.m):
-        amount = violation(row[1 + i], i < at.n_eq)
-        if amount > worst * at.tolerances[i]:
-            worst = amount / at.tolerances[i]
+    for i in range(m):
+        amount = violation(row[1 + i], i < n_eq)
+        if amount > 0 and amount / tolerances[i] > worst:
+            worst = amount / tolerances[i]
     return worst
+
+
+cdef inline double excess(Iterate* at, const double* row) noexcept nogil:
+    return excess_over(at.tolerances, row, at.m, at.n_eq)

@@ -50,8 +50,9 @@ cdef void fit_signed(QP* qp) noexcept nogil:
 cdef Fit fit_multipliers(Iterate* at, QP* qp, double* multipliers, double* residual) noexcept nogil:
     """Write the best multipliers in the user's units, and the residual that they leave in `units`."""
     cdef Py_ssize_t i, j
-    cdef Fit fit = Fit(0, 0, 0, 0, 0)
+    cdef Fit fit = Fit(0, 0, 0, 0, 0, 0)
     cdef bint active
+    cdef double slope
     linearize(at, qp, 0)
     for i in range(at.m):
         active = i < at.n_eq or at.row[1 + i] >= -max(ACTIVE * at.lengths[i], at.tolerances[i])
@@ -72,6 +73,14 @@ cdef Fit fit_multipliers(Iterate* at, QP* qp, double* multipliers, double* resid
         fit.feasibility = max(fit.feasibility, violation(at.row[1 + i], i < at.n_eq))
         if i >= at.n_eq:
             fit.complementarity = max(fit.complementarity, fabs(multipliers[i] * at.row[1 + i]))
+            fit.gap += multipliers[i] * max(-at.row[1 + i], 0.0)
+    for j in range(at.n):
+        if qp.lower[j] == 0 or qp.upper[j] == 0:
+            slope = at.jacobian[j]
+            for i in range(at.m):
+                slope += multipliers[i] * at.jacobian[(1 + i) * at.n + j]
+            if residual[j] == 0 and (qp.lower[j] if slope > 0 else qp.upper[j]) == 0:
+                fit.gap += slope * (at.x[j] - (at.lower[j] if slope > 0 else at.upper[j]))
     return fit
 
 

@@ -61,3 +61,4 @@ cdef void sqp_lay_out(SQP* s, Arena* arena, Py_ssize_t n, Py_ssize_t m, Py_ssize
 cdef void sqp_begin(SQP* s, double reach) noexcept nogil
 cdef void sqp_resume(SQP* s) noexcept nogil
 cdef void sqp_advance(SQP* s) noexcept nogil
+cdef double sqp_decrement(SQP* s) noexcept nogil

@@ -41,8 +41,8 @@ cdef void sqp_begin(SQP* s, double reach) noexcept nogil:
 
 cdef void sqp_resume(SQP* s) noexcept nogil:
     """Go on after an ending, with the curvature learnt so far. The Jacobian or settings may be new."""
-    s.slight = s.blind = 0
-    s.last_size = INFINITY
+    s.blind, s.last_size = 0, INFINITY
+    s.slight = s.age > 0
     take_gradient(s)
     plan(s)
 
@@ -62,6 +62,18 @@ cdef void sqp_advance(SQP* s) noexcept nogil:
     elif s.wants == HESSIAN:
         take_hessian(s)
         plan(s)
+
+
+cdef double sqp_decrement(SQP* s) noexcept nogil:
+    """What an unshifted Newton step from x would gain in f, given `hessian`; inf if the model has no minimum.
+
+    Only `sqp_begin` may follow.
+    """
+    take_gradient(s)
+    take_hessian(s)
+    fill(s.penalties, 0, s.at.m)
+    s.shift, s.qp.cap = 0, INFINITY
+    return fabs(s.gain) / s.weight if find_newton_step(s) and not s.indefinite else INFINITY
 
 
 cdef inline void end(SQP* s, Ending ending) noexcept nogil:

@@ -3,29 +3,13 @@
 cimport cython
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
 
-from hyal._kernels.dense cimport Arena, all_finite, copy
+from hyal._kernels.buffers cimport filled, read
+from hyal._kernels.dense cimport Arena, all_finite
 from hyal._kernels.sqp cimport (
     HESSIAN, JACOBIAN, NOTHING, SQP, VALUES, sqp_advance, sqp_begin, sqp_lay_out, sqp_resume
 )
 
-from numpy import ascontiguousarray, empty
-
-
-cdef int read(double* target, source, Py_ssize_t count) except -1:
-    cdef const double[::1] numbers = ascontiguousarray(source, float).ravel()
-    if numbers.shape[0] != count:
-        raise ValueError(f"expected {count} numbers, not {numbers.shape[0]}")
-    if count:
-        copy(target, &numbers[0], count)
-    return 0
-
-
-cdef object written(const double* source, Py_ssize_t count):
-    array = empty(count)
-    cdef double[::1] numbers = array
-    if count:
-        copy(&numbers[0], source, count)
-    return array
+from numpy import empty
 
 
 @cython.final
@@ -125,21 +109,21 @@ cdef class Stepper:
 
     @property
     def trial(self):
-        return written(self.sqp.trial, self.sqp.at.n)
+        return filled(empty(self.sqp.at.n), self.sqp.trial)
 
     @property
     def x(self):
         """The last point accepted."""
-        return written(self.sqp.at.x, self.sqp.at.n)
+        return filled(empty(self.sqp.at.n), self.sqp.at.x)
 
     @property
     def row(self):
-        return written(self.sqp.at.row, 1 + self.sqp.at.m)
+        return filled(empty(1 + self.sqp.at.m), self.sqp.at.row)
 
     @property
     def multipliers(self):
         """The estimates from the last accepted step."""
-        return written(self.sqp.multipliers, self.sqp.at.m)
+        return filled(empty(self.sqp.at.m), self.sqp.multipliers)
 
     @property
     def gain(self):

@@ -11,8 +11,9 @@ an entry that does not depend on it.
 cimport cython
 from libc cimport math
 from libc.float cimport DBL_EPSILON
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport uint8_t
 
+from hyal._kernels.dense cimport doubles, fill, ints
 from hyal._kernels.operations cimport Op
 
 import numpy as np
@@ -28,13 +29,6 @@ cdef extern from *:
     #endif
     """
     int lowest_bit(uint64_t word) noexcept nogil
-
-
-# A node's value, and its partials by its operands a and b. Those of WHERE are its two branches.
-cdef struct Jet:
-    double value, a, b, aa, ab, bb
-
-JET = np.dtype([(name, np.float64) for name in ("value", "a", "b", "aa", "ab", "bb")])
 
 
 cdef inline double times(double left, double right) noexcept nogil:
@@ -202,191 +196,81 @@ cdef inline Jet possible(int op) noexcept nogil:
     return jet(0, 1, 1)
 
 
-@cython.final
-cdef class Queue:
-    """Sums that wait under keys, and come out lowest key first. Two levels of bits mark the keys."""
-
-    cdef double[::1] sums
-    cdef uint64_t[::1] words, summary
-    cdef Py_ssize_t cursor  # no word of the summary before this one has a bit set
-    cdef double amount  # of the key that came out last
-
-    def __init__(self, Py_ssize_t size):
-        self.sums = np.zeros(size)
-        self.words = np.zeros(size // 64 + 1, np.uint64)
-        self.summary = np.zeros(size // 4096 + 1, np.uint64)
-
-    cdef inline void add(self, Py_ssize_t key, double amount) noexcept nogil:
-        if amount != 0:
-            self.sums[key] += amount
-            self.words[key >> 6] |= <uint64_t>1 << (key & 63)
-            self.summary[key >> 12] |= <uint64_t>1 << (key >> 6 & 63)
-            self.cursor = min(self.cursor, key >> 12)
-
-    cdef inline Py_ssize_t pop(self) noexcept nogil:
-        """The lowest key, or -1."""
-        cdef Py_ssize_t word, key
-        while self.cursor < self.summary.shape[0] and self.summary[self.cursor] == 0:
-            self.cursor += 1
-        if self.cursor == self.summary.shape[0]:
-            return -1
-        word = self.cursor << 6 | lowest_bit(self.summary[self.cursor])
-        key = word << 6 | lowest_bit(self.words[word])
-        self.words[word] &= self.words[word] - 1
-        if self.words[word] == 0:
-            self.summary[self.cursor] &= self.summary[self.cursor] - 1
-        self.amount = self.sums[key]
-        self.sums[key] = 0
-        return key
+include "sweeps.pxi"
 
 
 @cython.final
 cdef class Tape:
-    """A graph with the room for its sweeps, so one thread at a time may use it.
+    """A graph, which any number of jobs may share, and one thread's room for the methods that Python calls.
 
     `second` picks the Hessian of `weights @ outputs` over the Jacobian.
     """
 
-    cdef Py_ssize_t n_inputs, size
-    cdef const int32_t[::1] ops, outputs
-    cdef const int32_t[:, ::1] operands
-    cdef const double[::1] constants
-    cdef int32_t[::1] links  # at the edges 2 * node and 2 * node + 1: the operands a and b, or -1
-    cdef Jet[::1] jets
-    cdef Queue adjoints  # keyed from the last node down
-    cdef int32_t[::1] visited  # by the last reverse sweep, in falling order, so the inputs come last
-    cdef double[::1] pulled  # their adjoints
-    # For second derivatives only.
-    cdef Queue tangents
-    cdef double[::1] weighted  # each node's adjoint for `weights @ outputs`
-    cdef int32_t[::1] first_edge, next_edge  # lists of the edges by which a node feeds some curvature
-
     def __init__(self, n_inputs, ops, operands, constants, outputs):
         cdef Py_ssize_t node, side, operand
         cdef Jet shape
+        cdef Graph* graph = &self.graph
+        cdef Arena arena = Arena(0, 0)
         self.n_inputs, self.size = n_inputs, len(ops)
         self.ops, self.operands, self.constants, self.outputs = ops, operands, constants, outputs
-        self.links = np.empty(2 * self.size, np.int32)
-        self.jets = np.empty(self.size, JET)
-        self.adjoints = Queue(self.size)
-        self.visited, self.pulled = np.empty(self.size, np.int32), np.empty(self.size)
+        self.indices = np.full(7 * self.size, -1, np.int32)
+        graph.n_inputs, graph.n_outputs, graph.size = self.n_inputs, self.outputs.shape[0], self.size
+        graph.ops, graph.operands = &self.ops[0], &self.operands[0, 0]
+        graph.constants, graph.outputs = &self.constants[0], &self.outputs[0]
+        graph.links, graph.next_edge = &self.indices[0], &self.indices[2 * self.size]
+        graph.first_edge, graph.computed = &self.indices[4 * self.size], &self.indices[5 * self.size]
+        graph.curved = &self.indices[6 * self.size]
+        graph.n_computed = graph.n_curved = graph.n_costly = 0
         for node in range(self.size):
             shape = possible(self.ops[node])
             for side in range(2):
                 operand = self.operands[node, side + (self.ops[node] == Op.WHERE)]
-                if (shape.b if side else shape.a) == 0 or self.ops[operand] == Op.CONST:
-                    operand = -1
-                self.links[2 * node + side] = <int32_t>operand
-
-    cdef int list_edges(self) except -1:
-        cdef Py_ssize_t node, edge
-        cdef uint8_t a, b
-        cdef Jet shape
-        self.tangents, self.weighted = Queue(self.size), np.empty(self.size)
-        self.first_edge, self.next_edge = np.full(self.size, -1, np.int32), np.empty(2 * self.size, np.int32)
-        for node in reversed(range(self.size)):
-            shape, a, b = possible(self.ops[node]), self.links[2 * node] >= 0, self.links[2 * node + 1] >= 0
-            if self.first_edge[node] >= 0 or a * shape.aa + a * b * shape.ab + b * shape.bb > 0:
-                for edge in range(2 * node, 2 * node + 2):
-                    if self.links[edge] >= 0:
-                        self.next_edge[edge] = self.first_edge[self.links[edge]]
-                        self.first_edge[self.links[edge]] = <int32_t>edge
-        return 0
+                if (shape.b if side else shape.a) != 0 and self.ops[operand] != Op.CONST:
+                    graph.links[2 * node + side] = <int32_t>operand
+        list_nodes(graph)
+        list_edges(graph)
+        lay_out_sweeps(&self.own, &arena, graph)
+        self.room = np.zeros(arena.used // sizeof(double))
+        arena = Arena(<size_t>&self.room[0], 0)
+        lay_out_sweeps(&self.own, &arena, graph)
 
     cdef int evaluate(self, const double[::1] x) except -1 nogil:
         cdef Py_ssize_t node
-        cdef int op
-        cdef double a, b
         if x.shape[0] != self.n_inputs:
             raise ValueError("x needs one number for each input")
+        if not self.is_prepared:
+            prepare_sweeps(&self.own)
+            self.is_prepared = True
         for node in range(self.n_inputs):
-            self.jets[node] = jet(x[node])
-        for node in range(self.n_inputs, self.size):
-            op = self.ops[node]
-            if op == Op.CONST:
-                self.jets[node] = jet(self.constants[node])
-                continue
-            a = self.jets[self.operands[node, 0]].value
-            if op < Op.ADD:
-                self.jets[node] = unary(op, a)
-                continue
-            b = self.jets[self.operands[node, 1]].value
-            if op == Op.WHERE:
-                self.jets[node] = either(a != 0, b, self.jets[self.operands[node, 2]].value)
-            else:
-                self.jets[node] = binary(op, a, b)
+            self.own.values[node] = x[node]
+        sweep_values(&self.own)
+        sweep_partials(&self.own)
         return 0
 
-    cdef inline void seed(self, Py_ssize_t node, double adjoint, double partial) noexcept nogil:
-        if node >= 0:
-            self.adjoints.add(self.size - 1 - node, times(adjoint, partial))
-
-    cdef Py_ssize_t pull_back(self) noexcept nogil:
-        """Carry the seeded adjoints down to the inputs, and count the nodes visited."""
-        cdef Py_ssize_t node, count = 0, key = self.adjoints.pop()
-        cdef double adjoint
-        while key >= 0:
-            node, adjoint = self.size - 1 - key, self.adjoints.amount
-            self.visited[count], self.pulled[count] = <int32_t>node, adjoint
-            count += 1
-            self.seed(self.links[2 * node], adjoint, self.jets[node].a)
-            self.seed(self.links[2 * node + 1], adjoint, self.jets[node].b)
-            key = self.adjoints.pop()
-        return count
-
-    cdef void push_forward(self, Py_ssize_t node) noexcept nogil:
-        """Carry one input's tangent up, and seed the change that it makes in each adjoint."""
-        cdef Py_ssize_t edge, user
-        cdef double tangent, weight
-        cdef Jet *at
-        self.tangents.add(node, 1)
-        node = self.tangents.pop()
-        while node >= 0:
-            tangent, edge = self.tangents.amount, self.first_edge[node]
-            while edge >= 0:
-                user = edge >> 1
-                at, weight = &self.jets[user], times(tangent, self.weighted[user])
-                self.tangents.add(user, times(tangent, at.b if edge & 1 else at.a))
-                self.seed(self.links[2 * user], weight, at.ab if edge & 1 else at.aa)
-                self.seed(self.links[2 * user + 1], weight, at.bb if edge & 1 else at.ab)
-                edge = self.next_edge[edge]
-            node = self.tangents.pop()
-
-    cdef inline Py_ssize_t sweep(self, Py_ssize_t row, bint second) noexcept nogil:
-        if second:
-            self.push_forward(row)
-        else:
-            self.seed(self.outputs[row], 1, 1)
-        return self.pull_back()
-
     cdef int weigh(self, const double[::1] weights) except -1 nogil:
-        cdef Py_ssize_t k
         if weights.shape[0] != self.outputs.shape[0]:
             raise ValueError("weights needs one number for each output")
-        for k in range(weights.shape[0]):
-            self.seed(self.outputs[k], weights[k], 1)
-        self.weighted[:] = 0
-        for k in range(self.pull_back()):
-            self.weighted[self.visited[k]] = self.pulled[k]
+        weigh_outputs(&self.own, &weights[0])
         return 0
 
     def pattern(self, bint second, Py_ssize_t limit):
         """CSR (indices, indptr) of the entries that can be other than zero, or None past `limit` of them."""
+        cdef Sweeps* s = &self.own
         cdef Py_ssize_t node, row, k, used = 0, rows = self.n_inputs if second else self.outputs.shape[0]
         indices, indptr = np.empty(self.n_inputs, np.int32), np.zeros(rows + 1, np.int32)
         cdef int32_t[::1] columns = indices, starts = indptr
+        self.is_prepared = False
         # With no negative partial, nothing cancels.
         for node in range(self.size):
-            self.jets[node] = possible(self.ops[node])
+            s.jets[node] = possible(self.ops[node])
         if second:
-            self.list_edges()
             self.weigh(np.ones(self.outputs.shape[0]))
         for row in range(rows):
             if used + self.n_inputs > columns.shape[0]:
                 columns = indices = np.concatenate([indices, indices])
-            k = self.sweep(row, second) - 1
-            while k >= 0 and self.visited[k] < self.n_inputs:
-                columns[used] = self.visited[k]
+            k = sweep(s, row, second) - 1
+            while k >= 0 and s.visited[k] < self.n_inputs:
+                columns[used] = s.visited[k]
                 used += 1
                 k -= 1
             if used > limit:
@@ -399,6 +283,7 @@ cdef class Tape:
         const int32_t[::1] indptr
     ):
         """The data for a pattern from this tape: the Hessian's, or the Jacobian's if `weights` is None."""
+        cdef Sweeps* s = &self.own
         cdef Py_ssize_t row, entry, k
         cdef bint second = weights is not None
         result = np.zeros(indices.shape[0])
@@ -408,29 +293,31 @@ cdef class Tape:
             if second:
                 self.weigh(weights)
             for row in range(indptr.shape[0] - 1):
-                k = self.sweep(row, second) - 1
+                k = sweep(s, row, second) - 1
                 for entry in range(indptr[row], indptr[row + 1]):
-                    if k >= 0 and self.visited[k] == indices[entry]:
-                        data[entry] = self.pulled[k]
+                    if k >= 0 and s.visited[k] == indices[entry]:
+                        data[entry] = s.pulled[k]
                         k -= 1
         return result
 
     def jacobian(self, const double[::1] x):
         """The dense Jacobian."""
+        cdef Sweeps* s = &self.own
         cdef Py_ssize_t row, k
         result = np.zeros((self.outputs.shape[0], self.n_inputs))
         cdef double[:, ::1] matrix = result
         with nogil:
             self.evaluate(x)
             for row in range(matrix.shape[0]):
-                k = self.sweep(row, False) - 1
-                while k >= 0 and self.visited[k] < self.n_inputs:
-                    matrix[row, self.visited[k]] = self.pulled[k]
+                k = sweep(s, row, False) - 1
+                while k >= 0 and s.visited[k] < self.n_inputs:
+                    matrix[row, s.visited[k]] = s.pulled[k]
                     k -= 1
         return result
 
     def rounding(self, const double[::1] x):
         """eps * sum |adjoint * value| over each output's nodes, less the terms that are not finite."""
+        cdef Sweeps* s = &self.own
         cdef Py_ssize_t row, k
         cdef double term
         result = np.zeros(self.outputs.shape[0])
@@ -438,8 +325,8 @@ cdef class Tape:
         with nogil:
             self.evaluate(x)
             for row in range(errors.shape[0]):
-                for k in range(self.sweep(row, False)):
-                    term = DBL_EPSILON * math.fabs(self.pulled[k] * self.jets[self.visited[k]].value)
+                for k in range(sweep(s, row, False)):
+                    term = DBL_EPSILON * math.fabs(s.pulled[k] * s.values[s.visited[k]])
                     if math.isfinite(term):
                         errors[row] += term
         return result

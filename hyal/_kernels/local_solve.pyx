@@ -1,0 +1,351 @@
+"""A whole local solve on the tape, as one job.
+
+A quick pass of SQP comes first. Its end is refined and fully tested only if it may be the best. Where that
+test fails, further passes scale the problem afresh, since slopes at the start say little of those at the end.
+"""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, NAN, cos, fabs, isfinite, isnan
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcmp
+
+from hyal._kernels.buffers cimport filled, read
+from hyal._kernels.dense cimport Arena, all_finite, copy, doubles, fill, ints
+from hyal._kernels.iterate cimport Iterate, excess, excess_over, moved
+from hyal._kernels.job cimport Job, clock_seconds
+from hyal._kernels.kkt cimport Fit, fit_multipliers, restoring_step
+from hyal._kernels.sqp cimport (
+    CONVERGED, EXHAUSTED, HESSIAN, INFEASIBLE, JACOBIAN, NOTHING, SQP, STALLED, VALUES, sqp_advance, sqp_begin,
+    sqp_decrement, sqp_lay_out, sqp_resume
+)
+from hyal._kernels.tape cimport (
+    Sweeps, Tape, lay_out_sweeps, prepare_sweeps, sweep, sweep_partials, sweep_values, weigh_outputs
+)
+
+from numpy import empty
+
+include "tape_job.pxi"
+include "end_test.pxi"
+
+cdef double[32] T
+def tune(int k, double v):
+    T[k] = v
+
+# Of the quick pass, and of refinement: the negligible relative change in f, and the KKT test's tolerance.
+cdef double QUICK_CHANGE = 1e-7, FINE_CHANGE = 1e-15
+cdef double QUICK_TEST = 1e-2, FULL_TEST = 1e-4
+cdef int MAX_PASSES = 6
+# Too long a first step costs a few trials, but too short a one makes a quasi-Newton solver stop early.
+cdef double LATER_REACH = 0.1
+# How far it steps off a stationary point that may be a saddle, in units.
+cdef double NUDGE = 1e-3
+# A bound this large stands for infinity, as in `variables.FAR`. A solve that passes it has diverged.
+cdef double FAR = 1e30
+# A width this many times a variable's own size, as of bounds like +-1e9, says nothing of its scale.
+cdef double LOOSE = 1e3
+# It is plainly ending at a known optimum if a Newton step this short lands within this share of itself from it.
+cdef double PLAIN_STEP = 0.02, PLAIN_MISS = 0.1
+# The work between looks at the clock, in nanoseconds.
+cdef double CLOCK_WORK = 1e5
+
+
+@cython.final
+cdef class LocalSolve(TestedJob):
+    """A local solve from x, in which the variables marked `held` and those with equal bounds stay.
+
+    Attributes:
+        stationary: the end is feasible, and passed at least the quick test.
+        certified: it was refined, and passed the full test.
+    """
+
+    cdef readonly bint stationary, certified
+    cdef const double[:, ::1] known_points
+    cdef const double[::1] known_values
+    cdef Py_ssize_t n_known, max_iterations
+    cdef double reach, cutoff, shortest, phase
+    cdef int passes
+    cdef bint refining, was_nudged, has_saved
+    cdef double last_f, last_excess  # where this pass began
+    cdef Py_ssize_t last_iterations
+
+    def __init__(
+        self, Tape tape not None, Py_ssize_t n_eq, lower, upper, held, x, widths, sizes, tolerances,
+        bint widens, double spread, double reach, known_points, known_values, double cutoff, double shortest,
+        Py_ssize_t max_iterations, unsigned long long seed
+    ):
+        cdef Arena arena = Arena(0, 0)
+        cdef Py_ssize_t j, size = tape.graph.n_inputs, m = tape.graph.n_outputs - 1
+        cdef bytes flags = held.tobytes()
+        if self.lasting != NULL or len(flags) != size or not 0 <= n_eq <= m:
+            raise ValueError("a job is made once, with a flag for each variable and a row for each equality")
+        self.tape, self.size, self.m, self.n_eq = tape, size, m, n_eq
+        self.lay_out_lasting(&arena)
+        self.lasting = calloc(arena.used, 1)
+        if self.lasting == NULL:
+            raise MemoryError
+        arena = Arena(<size_t>self.lasting, 0)
+        self.lay_out_lasting(&arena)
+        read(self.lower, lower, size)
+        read(self.upper, upper, size)
+        read(self.points, x, size)
+        read(self.widths, widths, size)
+        read(self.sizes, sizes, size)
+        read(self.tolerances, tolerances, m)
+        copy(self.tolerances + m, self.tolerances, m)
+        fill(self.rows, NAN, 2 * (1 + m))
+        for j in range(size):
+            self.points[j] = min(max(self.points[j], self.lower[j]), self.upper[j])
+            self.column[j] = -1
+            if not flags[j] and self.lower[j] < self.upper[j]:
+                self.moving[self.n], self.column[j] = <int>j, <int>self.n
+                self.n += 1
+        if len(known_values):
+            self.known_points, self.known_values = known_points, known_values
+            if self.known_points.shape[0] != len(known_values) or self.known_points.shape[1] != size:
+                raise ValueError("the known optima have the wrong size")
+            self.n_known = len(known_values)
+        self.widens, self.spread, self.reach, self.cutoff = widens, spread, reach, cutoff
+        self.shortest, self.max_iterations = shortest, max_iterations or 100 + 10 * self.n
+        self.phase, self.best_excess = seed % 1000, INFINITY
+        self.allowance = 1 + 4 * MAX_PASSES * (min(self.max_iterations, 10**9) + 10) if self.n else 1
+
+    cdef void advance(self, double until) noexcept nogil:
+        cdef double look = self.sweeps.work + self.sqp.qp.work + (CLOCK_WORK if self.scratch == NULL else 0)
+        if self.finished or (self.scratch == NULL and not self.open_scratch()):
+            self.finished = True
+            return
+        if self.passes == 0:
+            self.begin()
+        while not self.finished:
+            self.serve()
+            if self.sweeps.work + self.sqp.qp.work > look:
+                if clock_seconds() > until:
+                    break
+                look = self.sweeps.work + self.sqp.qp.work + CLOCK_WORK
+        self.publish()
+        if self.finished:
+            if self.given_excess(self.at.row) > 1 and self.is_feasible():
+                copy(self.tolerances + self.m, self.at.tolerances, self.m)
+            free(self.scratch)
+            self.scratch = NULL
+
+    cdef void begin(self) noexcept nogil:
+        if not self.evaluate(self.at.x, self.at.row) or isnan(self.at.row[0]):
+            self.finished = True
+            return
+        self.choose_units(self.widths, 1)
+        self.differentiate()
+        if self.n == 0:
+            self.finished = True
+            self.stationary = self.certified = self.is_feasible() and self.is_stationary(FULL_TEST, 0)
+        else:
+            self.begin_pass(self.reach, not T[0])
+
+    cdef void serve(self) noexcept nogil:
+        """Give the SQP iteration one thing that it wants."""
+        cdef SQP* s = &self.sqp
+        if s.wants == NOTHING:
+            self.end_pass()
+        elif s.wants == VALUES:
+            if not (self.n_known and self.joins_known()) and self.evaluate(s.trial, s.trial_row):
+                sqp_advance(s)
+        elif s.wants == HESSIAN:
+            self.differentiate_twice()
+            sqp_advance(s)
+        else:
+            self.differentiate()
+            self.set_goal()
+            if not self.has_outgrown_units():
+                sqp_advance(s)
+
+    cdef void set_goal(self) noexcept nogil:
+        self.sqp.negligible = self.resolution(FINE_CHANGE if self.refining else (T[1] or QUICK_CHANGE))
+        self.sqp.shortest = self.shortest if self.refining else max(self.shortest, T[2] or 1e-8)
+
+    cdef void begin_pass(self, double reach, bint newton) noexcept nogil:
+        self.passes += 1
+        self.last_f, self.last_excess = self.at.row[0], excess(self.at, self.at.row)
+        self.last_iterations, self.is_fitted = self.sqp.iterations, False
+        self.sqp.newton, self.sqp.max_iterations = newton, self.sqp.iterations + self.max_iterations
+        self.set_goal()
+        sqp_begin(&self.sqp, reach)
+
+    cdef bint choose_units(self, const double* lengths, double share) noexcept nogil:
+        """Take them from a share of these lengths, or from x where it belies them. True if one fell by far."""
+        cdef Iterate* at = self.at
+        cdef Py_ssize_t j
+        cdef double unit, own
+        cdef bint fell = False
+        for j in range(self.n):
+            unit, own = share * lengths[self.moving[j]], 10 * max(fabs(at.x[j]), 1.0)
+            if not 0 < unit < LOOSE * own:
+                unit = own
+            if not at.upper[j] - at.lower[j] < 1e19:
+                unit = max(unit, share * fabs(at.x[j]))
+            unit = min(unit, at.upper[j] - at.lower[j], 1e300)
+            fell |= unit < at.units[j] / LOOSE
+            at.units[j] = unit
+        return fell
+
+    cdef bint shrink_units(self) noexcept nogil:
+        """Measure a tiny variable by itself, if the outputs show that it acts on that scale."""
+        cdef Iterate* at = self.at
+        cdef Py_ssize_t i, j, n = self.n
+        cdef bint acts, shrunk = False, has_hessian = False
+        cdef double size
+        for j in range(n):
+            size = fabs(at.x[j])
+            if 0 < LOOSE * LOOSE * size < at.units[j]:
+                if not has_hessian:
+                    self.differentiate_twice()
+                    has_hessian = True
+                acts = (fabs(at.jacobian[j]) + fabs(self.sqp.hessian[j * n + j]) * size) * size > (
+                    self.resolution(1e-3) + LOOSE * at.noise[0]
+                )
+                for i in range(self.m):
+                    acts |= fabs(at.jacobian[(1 + i) * n + j]) * size > LOOSE * at.tolerances[i]
+                if acts:
+                    at.units[j], shrunk = 10 * size, True
+        return shrunk
+
+    cdef bint has_outgrown_units(self) noexcept nogil:
+        """If a variable with an open side has gone far past its unit, begin again in larger ones, or end."""
+        cdef Iterate* at = self.at
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            if fabs(self.sqp.last_step[j]) > LOOSE and fabs(at.x[j]) > LOOSE * at.units[j]:
+                if fabs(at.x[j]) >= FAR and at.upper[j] - at.lower[j] >= FAR > self.widths[self.moving[j]]:
+                    self.finished = True
+                    return True
+                self.choose_units(self.widths, 1)
+                at.units[j] = min(fabs(at.x[j]), at.upper[j] - at.lower[j])
+                sqp_begin(&self.sqp, 1)
+                return True
+        return False
+
+    cdef bint joins_known(self) noexcept nogil:
+        """End at a known optimum, if the planned step plainly leads there."""
+        cdef SQP* s = &self.sqp
+        cdef Py_ssize_t j, k, place
+        cdef double miss = (T[4] or PLAIN_MISS) * s.size, gain = s.gain / s.weight
+        if s.trials or s.age < 2 or s.size > (T[3] or PLAIN_STEP) or s.indefinite or s.elastic or self.has_saved:
+            return False
+        for k in range(self.n_known):
+            if self.known_values[k] < self.cutoff or not fabs(self.at.row[0] - self.known_values[k]) <= 2 * gain:
+                continue
+            for j in range(self.size):
+                place = self.column[j]
+                if place < 0 and self.known_points[k, j] != self.points[j]:
+                    break
+                if place >= 0 and not (
+                    fabs(self.known_points[k, j] - s.trial[place]) <= miss * self.at.units[place]
+                    and self.lower[j] <= self.known_points[k, j] <= self.upper[j]
+                ):
+                    break
+            else:
+                for j in range(self.n):
+                    s.trial[j] = self.known_points[k, self.moving[j]]
+                if self.evaluate(s.trial, s.trial_row) and not isnan(s.trial_row[0]):
+                    self.move_to_trial()
+                    self.stationary = self.is_feasible()
+                self.finished = True
+                return True
+        return False
+
+    cdef bint leaves_saddle(self) noexcept nogil:
+        """Begin a pass beside x, if x may be a saddle or a maximum. The pass's end must beat it."""
+        cdef SQP* s = &self.sqp
+        cdef Py_ssize_t j
+        cdef double step
+        if self.was_nudged or not (s.iterations == 0 or (s.indefinite and s.ending == CONVERGED)):
+            return False
+        self.was_nudged = True
+        for j in range(self.n):
+            step = NUDGE * cos(1 + self.phase + 2 * j)
+            s.trial[j] = moved(self.at, j, step if moved(self.at, j, step) != self.at.x[j] else -step)
+        if not self.evaluate(s.trial, s.trial_row) or isnan(s.trial_row[0]):
+            return self.finished
+        self.save()
+        self.move_to_trial()
+        self.begin_pass(self.reach, s.newton)
+        return True
+
+    cdef void save(self) noexcept nogil:
+        """Keep a feasible x, to return to if the next pass ends worse."""
+        self.has_saved = self.is_feasible()
+        copy(self.saved, self.at.x, self.n)
+        copy(self.saved + self.n, self.at.row, 1 + self.m)
+
+    cdef void keep_better(self) noexcept nogil:
+        """Near an optimum f is too flat to show that a point is nearer, so only a clear loss counts."""
+        cdef double loss = self.at.row[0] - self.saved[self.n]
+        if self.has_saved and (not self.is_feasible() or loss > self.resolution(1e-9) + 4 * self.at.noise[0]):
+            copy(self.at.x, self.saved, self.n)
+            copy(self.at.row, self.saved + self.n, 1 + self.m)
+            self.differentiate()
+        self.has_saved = False
+
+    cdef void end_pass(self) noexcept nogil:
+        cdef SQP* s = &self.sqp
+        cdef bint promising = self.at.row[0] - fabs(s.gain / s.weight) < self.cutoff
+        cdef bint rescaled, gained
+        if not self.has_saved and self.leaves_saddle():
+            return
+        if s.ending == CONVERGED and promising and not self.refining and not self.has_saved:
+            self.refine()
+            return
+        if s.ending != INFEASIBLE and (self.refining or not self.is_feasible()):
+            self.restore()
+        if self.finished:
+            return
+        self.keep_better()
+        rescaled = self.choose_units(self.sizes, 1)
+        rescaled |= self.shrink_units()
+        if self.is_feasible():
+            gained = self.last_excess > 1 or self.last_f - self.at.row[0] > self.resolution(1e-10)
+            promising = self.at.row[0] < self.cutoff
+            if self.refining:
+                self.stationary = self.certified = self.is_stationary(FULL_TEST, 7)
+            else:
+                self.stationary = self.is_stationary(QUICK_TEST, 1)
+            if self.finished or self.certified or (self.stationary and not promising and not rescaled):
+                self.finished = True
+                return
+            if self.finer < 1:
+                self.choose_units(self.sizes, self.finer)
+            if not (promising or rescaled or s.ending == CONVERGED or s.newton):
+                gained = False
+            elif rescaled or self.finer < 1 or not self.refining or (s.newton and s.ending == STALLED):
+                gained = True
+            self.refining |= promising or s.ending == CONVERGED
+        else:
+            gained = s.ending != INFEASIBLE and excess(self.at, self.at.row) < 0.1 * self.last_excess
+        if not gained or self.passes >= MAX_PASSES:
+            self.finished = True
+            return
+        self.stationary = False
+        self.save()
+        # The Hessian knows nothing of a kink, but BFGS learns it.
+        self.begin_pass(LATER_REACH, not T[0] and not (s.newton and s.ending in (STALLED, EXHAUSTED)))
+
+    cdef void refine(self) noexcept nogil:
+        self.refining = True
+        self.set_goal()
+        sqp_resume(&self.sqp)
+
+    def outcome(self):
+        """x, its row, the multipliers and residuals or None twice, and the tolerances that hold at x."""
+        if self.out_of_memory:
+            raise MemoryError
+        return (
+            filled(empty(self.size), self.points),
+            filled(empty(1 + self.m), self.rows),
+            filled(empty(self.m), self.multipliers) if self.is_fitted else None,
+            (self.fit.stationarity, self.fit.feasibility, self.fit.complementarity) if self.is_fitted else None,
+            filled(empty(self.m), self.tolerances + self.m),
+        )
+
+    @property
+    def trace(self):
+        return self.sqp.iterations, self.passes, <int>self.sqp.ending

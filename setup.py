@@ -7,6 +7,7 @@ Environment variables:
     CFLAGS=-O1              -O0, -O1 or -Og replaces -O3, for a quicker build
 """
 
+import multiprocessing
 import os
 import tempfile
 from pathlib import Path
@@ -118,12 +119,15 @@ class BuildKernels(build_ext):
 
     def write_c_files(self) -> None:
         """Run Cython only now, so that metadata, the sdist and unused variants do not pay for it."""
+        # Processes that are not forked would run this file again.
+        forks = multiprocessing.get_all_start_methods()[0] == "fork"
         written = cythonize(
             self.extensions,
             build_dir="build/checked" if CHECKED else "build/cython",
             compiler_directives=DIRECTIVES,
             shared_utility_qualified_name=SUPPORT,
             force=self.force,
+            nthreads=int(self.parallel) if forks else 0,
         )
         for extension, result in zip(self.extensions, written, strict=True):
             extension.sources = result.sources

@@ -51,6 +51,7 @@ plan = {
     "stop_at_optimum": True,
 }
 study = hyal.study.run(plan, "jaya_study", jobs=1, figures=False)
-for row in study.table():
-    print(f"{row['problem']:12} {row['solver']:6} {row['final_hits']} of {plan['runs']} runs hit")
+for solver in study.solvers:
+    solved = {run.problem for run in study.runs if run.solver == solver and run.final_hit}
+    print(f"{solver} solved {len(solved)} of the {len(study.problems)} problems at least once")
 hyal.plot.solved_share(study).savefig("new_inner_solver.png")

@@ -18,26 +18,27 @@ def integrate(rate):
     return STEP / 2 * (rate[1:] + rate[:-1])
 
 
-def effort(x):
-    return np.sum(integrate(x.reshape(3, NODES)[2] ** 2))
+def effort(v):
+    return np.sum(integrate(v["torque"] ** 2))
 
 
-def dynamics(x):
-    angle, speed, torque = x.reshape(3, NODES)
+def dynamics(v):
+    angle, speed, torque = v["angle"], v["speed"], v["torque"]
     ends = [angle[0], speed[0], angle[-1] - np.pi, speed[-1]]
     acceleration = torque - GRAVITY * np.sin(angle)
     return np.concatenate([np.diff(angle) - integrate(speed), np.diff(speed) - integrate(acceleration), ends])
 
 
-bounds = [(-4, 4)] * NODES + [(-6, 6)] * NODES + [(-MAX_TORQUE, MAX_TORQUE)] * NODES
+largest = {"angle": 4, "speed": 6, "torque": MAX_TORQUE}
+bounds = {name: (np.full(NODES, -size), size) for name, size in largest.items()}
 result = hyal.solve(hyal.Problem(effort, bounds, eq=dynamics), seed=1)
-print(result)
+print(f"The least effort is {result.fun:.3f}, after {result.nfev:,} evaluations.")
 assert result.success
 
 time = np.linspace(0, DURATION, NODES)
 figure, panels = plt.subplots(3, sharex=True, layout="constrained")
 labels = ["angle (rad)", "speed (rad/s)", "torque (rad/s²)"]
-for panel, values, label in zip(panels, result.x.reshape(3, NODES), labels, strict=True):
+for panel, values, label in zip(panels, result.variables.values(), labels, strict=True):
     panel.plot(time, values, ".-")
     panel.set_ylabel(label)
 panels[0].axhline(np.pi, color="gray", linestyle=":")

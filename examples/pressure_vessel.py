@@ -8,38 +8,42 @@ import numpy as np
 
 import hyal
 
-GAUGE = 1 / 16  # inches
+PLATES = np.arange(1, 100) / 16  # inches
 VOLUME = 1_296_000  # cubic inches
 
 
-def cost(x):
-    shell, head, radius, length = GAUGE * x[0], GAUGE * x[1], x[2], x[3]
+def cost(v):
+    shell, head, radius, length = v["shell"], v["head"], v["radius"], v["length"]
     material = 0.6224 * shell * radius * length + 1.7781 * head * radius**2
     return material + shell**2 * (3.1661 * length + 19.84 * radius)  # and welding
 
 
-def limits(x):
-    shell, head, radius, length = GAUGE * x[0], GAUGE * x[1], x[2], x[3]
-    volume = np.pi * radius**2 * (length + 4 / 3 * radius)
-    return [0.0193 * radius - shell, 0.00954 * radius - head, 1 - volume / VOLUME]
+limits = {
+    "shell stress": lambda v: 0.0193 * v["radius"] - v["shell"],
+    "head stress": lambda v: 0.00954 * v["radius"] - v["head"],
+    "volume": lambda v: 1 - np.pi * v["radius"] ** 2 * (v["length"] + 4 / 3 * v["radius"]) / VOLUME,
+}
 
 
-def design(shell=(1, 99), whole=True):
-    bounds = [shell, (1, 99), (10, 200), (10, 200)]
-    problem = hyal.Problem(cost, bounds, ineq=limits, integrality=[whole, whole, False, False])
-    return hyal.solve(problem, seed=1)
+def design(shell, head):
+    bounds = {"shell": shell, "head": head, "radius": (10, 200), "length": (10, 200)}
+    return hyal.solve(hyal.Problem(cost, bounds, ineq=limits), seed=1)
 
 
-best = design()
+stock = hyal.Choice(PLATES)
+best = design(stock, stock)
 print(best)
 assert best.success and abs(best.fun - 6059.714) < 1e-3
 
-gauges = range(13, 19)
-costs = [design(shell=(gauge, gauge)).fun for gauge in gauges]  # equal bounds fix a variable
+shells = PLATES[12:18]
+costs = [design((shell, shell), stock).fun for shell in shells]  # equal bounds fix a variable
+any_plate = (PLATES[0], PLATES[-1])
 figure, panel = plt.subplots(layout="constrained")
-panel.plot(gauges, costs, "o", label="the best design with this shell")
-panel.plot(best.x[0], best.fun, "k*", markersize=16, fillstyle="none", label="the optimum")
-panel.axhline(design(whole=False).fun, color="gray", linestyle=":", label="if plate came in any thickness")
-panel.set(xlabel="shell thickness (1/16 inch)", ylabel="cost ($)", title="Pressure vessel")
+panel.plot(shells, costs, "o", label="the best design with this shell")
+panel.plot(best.variables["shell"], best.fun, "k*", markersize=16, fillstyle="none", label="the optimum")
+panel.axhline(
+    design(any_plate, any_plate).fun, color="gray", linestyle=":", label="if plate came in any thickness"
+)
+panel.set(xlabel="shell thickness (inches)", ylabel="cost ($)", title="Pressure vessel")
 panel.legend()
 figure.savefig("pressure_vessel.png")

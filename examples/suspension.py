@@ -15,9 +15,9 @@ TIME = np.linspace(0, 2, 401)
 ROAD = 0.06 * np.sin(np.pi * TIME / 0.3) ** 2 * (TIME < 0.3)  # a bump
 
 
-def ride(x):
+def ride(v):
     """The body's acceleration and the spring's travel, for a stiffness in kN/m and a damping in kN s/m."""
-    stiffness, damping = 1e3 * np.asarray(x)
+    stiffness, damping = 1e3 * v["stiffness"], 1e3 * v["damping"]
     force = np.array([-stiffness, stiffness, -damping, damping])  # by body, wheel, and their speeds
     dynamics = np.array([[0, 0, 1, 0], [0, 0, 0, 1], force / BODY, (-force - [0, TYRE, 0, 0]) / WHEEL])
     step, states = expm(dynamics * TIME[1]), np.zeros((len(TIME), 4))
@@ -27,21 +27,22 @@ def ride(x):
     return states @ force / BODY, states[:, 0] - states[:, 1]
 
 
-def simulate(x):
-    acceleration, travel = ride(x)
-    return np.sqrt(np.mean(acceleration**2)), None, [np.abs(travel).max() - MAX_TRAVEL]  # f, eq, ineq
+def simulate(v):
+    acceleration, travel = ride(v)
+    return np.sqrt(np.mean(acceleration**2)), None, {"travel": np.abs(travel).max() - MAX_TRAVEL}
 
 
-first_guess = [30, 1]
-problem = hyal.Problem.from_simulation(simulate, [(10, 60), (0.3, 6)], x0=first_guess, name="suspension")
+bounds = {"stiffness": (10, 60), "damping": (0.3, 6)}
+first_guess = {"stiffness": 30, "damping": 1}
+problem = hyal.Problem.from_simulation(simulate, bounds, x0=first_guess, name="suspension")
 result = hyal.solve(problem, seed=1, max_evals=100, workers=2, journal="suspension.jsonl")
-print(result)
+print(f"The body's acceleration is {result.fun:.1f} m/s² (RMS), after {result.nfev} evaluations.")
 assert result.maxcv <= 1e-6
 
 figure, (upper, lower) = plt.subplots(2, sharex=True, layout="constrained")
-for x, label in ((first_guess, "first guess"), (result.x, "optimized")):
-    acceleration, travel = ride(x)
-    upper.plot(TIME, acceleration, label=f"{label}: {x[0]:.1f} kN/m, {x[1]:.2f} kN s/m")
+for v, label in ((first_guess, "first guess"), (result.variables, "optimized")):
+    acceleration, travel = ride(v)
+    upper.plot(TIME, acceleration, label=f"{label}: {v['stiffness']:.1f} kN/m, {v['damping']:.2f} kN s/m")
     lower.plot(TIME, 1e3 * travel)
 lower.axhspan(-1e3 * MAX_TRAVEL, 1e3 * MAX_TRAVEL, color="0.92", label="allowed")
 upper.set(ylabel="body acceleration (m/s²)", title="A quarter of a car over a bump")

@@ -48,7 +48,7 @@ def contour_map(
     groups: dict[str, list[Run]]
     if isinstance(source, Result):
         model = open_problem(problem, {})
-        name, groups = model.name or "The problem", {"": []}
+        name, groups = model.name or "the problem", {"": []}
     else:
         name = problem if isinstance(problem, str) else problem.name or ""
         if isinstance(problem, Problem) and len(getattr(source, "problems", ())) == 1:
@@ -62,7 +62,7 @@ def contour_map(
     lower, upper = finite_box(model)
     window = np.reshape(read_zoom(zoom), (2, 2)) if zoom is not None else np.column_stack([lower, upper])
     terrain = _sample(model, np.clip(window, model.lower[:, None], model.upper[:, None]))
-    title = f"{name}: {'the iterates' if isinstance(source, Result) else 'starts and misses'}"
+    title = f"The iterates on {name}" if isinstance(source, Result) else f"{name}: starts and misses"
     title += "" if zoom is None else ", zoomed"
     side = 5.0 if len(groups) == 1 else 3.3
     figure, axes = panels(len(groups), 3, (side, side), title, sharex=True, sharey=True)

@@ -21,8 +21,8 @@ def convergence(study: Study, problem: str, *, solvers: Iterable[str] | None = N
     """Draw each solver's least error so far against time and against evaluations, as a median over its runs.
 
     Only feasible points count, so a line begins when half the runs have found one. A dot marks the
-    median error of the points that were returned, which the report's table gives too. Where runs start
-    infeasible, the panels below show their least violation so far. For up to four solvers, a band spans
+    median error of the points that were returned, which the report's table gives too. Where most runs
+    start infeasible, the panels below show their least violation so far. For up to four solvers, a band spans
     the middle half of the runs.
 
     Args:
@@ -33,7 +33,7 @@ def convergence(study: Study, problem: str, *, solvers: Iterable[str] | None = N
     groups, hit = by_solver(study, problem, solvers), study._hit(problem)
     runs = [run for group in groups.values() for run in group]
     rows = {"f_error": ("least f error so far" + ", relative" * hit.relative, hit.f)}
-    if any(run.history and run.history["violation"][0] > hit.violation for run in runs):
+    if any(_mostly_start_infeasible(group, hit) for group in groups.values()):
         rows["violation"] = ("least violation so far", hit.violation)
     title = f"{problem}: convergence"
     figure, axes = panels(2 * len(rows), 2, (5.0, 2.9), title, sharex="col", sharey="row")
@@ -55,6 +55,10 @@ def convergence(study: Study, problem: str, *, solvers: Iterable[str] | None = N
         panel.set_ylabel(label)
     legend(figure, handles)
     return figure
+
+
+def _mostly_start_infeasible(runs: list[Run], hit: Hit) -> bool:
+    return sum(run.history["violation"][0] > hit.violation for run in runs if run.history) > len(runs) / 2
 
 
 def least_so_far(run: Run, measure: str, effort: str, budgets: Floats, hit: Hit) -> Floats:

@@ -64,7 +64,7 @@ class BlackBox:
         self._workers = read_workers(workers, self.parallelism) if calls else 1
         unlimited = timeout is None or (isinstance(timeout, float) and timeout == math.inf)
         self._timeout = None if unlimited else as_number("evaluation_timeout", timeout, 0, strict=True)
-        self._journal = None if journal is None else Journal(journal, problem, seed)
+        self._journal = None if journal is None else Journal(journal, problem, seed, self._caller.forms)
         self._jacobians = Jacobians(problem, self._reader, self._journal)
         self._use(NoPool(self._caller))
         self._answers: list[Answer] = []

@@ -11,12 +11,16 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Self
 
+import numpy as np
+
 from hyal._arrays import Floats
 from hyal._errors import HyalError, InputError
 from hyal._evaluation import journal_format, locked_file, recheck
 from hyal._evaluation.calls import Outcome, is_timed_out
 from hyal._evaluation.journal_contents import Contents, Damage, read_contents, read_header
 from hyal._evaluation.journal_format import Slopes
+from hyal._model.forms import Forms
+from hyal._model.functions import Keys
 from hyal._model.problem import Problem
 
 _HEADER_BYTES = 2**25  # room for the bounds of the most variables allowed, in UTF-32
@@ -26,6 +30,7 @@ _DIFFERENCES = {
     "bounds": "other bounds",
     "integers": "other integer variables",
     "functions": "another number of constraint functions",
+    "choices": "other values in a Choice",
 }
 
 
@@ -72,8 +77,9 @@ class Journal:
         jacobians: the derivatives that it held, by the bytes of x.
     """
 
-    def __init__(self, path: Any, problem: Problem, seed: int | None) -> None:
-        self._path, self._problem = read_path(path), problem
+    def __init__(self, path: Any, problem: Problem, seed: int | None, forms: Forms) -> None:
+        self._path, self._problem, self._forms = read_path(path), problem, forms
+        self._keys: list[Keys | None] | None = None  # the latest in the file
         self.evaluations: list[tuple[bytes, Outcome]] = []
         self.jacobians: dict[bytes, list[Slopes | None]] = {}
         self._file: io.FileIO
@@ -109,7 +115,18 @@ class Journal:
 
     def record(self, x: Floats, outcome: Outcome) -> None:
         """Append an evaluation. It outlives this process at once, and a power cut after the next sync."""
-        self._append(journal_format.write_evaluation(x, outcome))
+        keys = self._new_keys(outcome)
+        self._append(journal_format.write_evaluation(x, outcome, keys))
+        self._keys = keys or self._keys
+
+    def _new_keys(self, outcome: Outcome) -> list[Keys | None] | None:
+        """The keys of a usable outcome's dicts, unless the file has them already."""
+        if not self._forms or isinstance(outcome, str):
+            return None
+        pieces = zip(self._problem._functions.pieces, outcome, strict=True)
+        keys = [self._forms.keys(piece.label, len(part) // 8) for piece, part in pieces]
+        is_new = any(keys) and keys != self._keys
+        return keys if is_new and np.isfinite(np.frombuffer(b"".join(outcome))).all() else None
 
     def record_jacobian(self, x: Floats, slopes: list[Slopes | None]) -> None:
         """Append a derivative, unless the file has version 1, which the hyal that began it must read."""
@@ -147,6 +164,11 @@ class Journal:
         for field, value in journal_format.describe(self._problem).items():
             if header.get(field) != value:
                 raise Damage(f"is of another problem, with {_DIFFERENCES[field]}; name another file")
+        names, stored = self._problem._names, header.get("variables")
+        if names.variables and isinstance(stored, list):  # a variable may be renamed, but not moved
+            own = set(names.entries)
+            if any(old != new and str(old) in own for old, new in zip(stored, names.entries, strict=False)):
+                raise Damage("has the variables in another order; restore that order, or name another file")
         if seed is not None and seed != header["seed"]:
             raise Damage(
                 f"is of a run with seed {header['seed']}, not {seed}; leave the seed out to resume that run, "
@@ -165,7 +187,10 @@ class Journal:
             return
         self._check(header, self.seed)
         self._version, self._recheck = header["hyal_journal"], header["recheck"]
-        self.jacobians = contents.jacobians
+        self.jacobians, self._keys = contents.jacobians, contents.keys
+        for piece, keys in zip(self._problem._functions.pieces, contents.keys or (), strict=False):
+            if keys is not None:
+                self._forms.note_keys(piece.label, keys)
         # Under on_error="raise", a point that raised before is to raise again.
         self.evaluations = [
             (x, outcome)

@@ -9,6 +9,7 @@ import numpy as np
 from hyal._evaluation import journal_format
 from hyal._evaluation.calls import Outcome
 from hyal._evaluation.journal_format import Slopes
+from hyal._model.functions import Keys
 
 _LINE_END = re.compile(r"(\r\n|\r|\n)")
 _BLANK = "\ufeff \t\0\x1a"
@@ -26,6 +27,7 @@ class Contents:
         header: None if the file is empty, or was cut off inside its header.
         evaluations: the bytes of each x with its outcome, in the order of the file.
         jacobians: each function's derivative, or None, by the bytes of x.
+        keys: for each function that returned a dict, its keys, as the latest record with any gives them.
         length: the bytes up to the end of the last whole record, without its line end.
     """
 
@@ -35,6 +37,7 @@ class Contents:
     length: int = 0
     evaluations: list[tuple[bytes, Outcome]] = field(default_factory=list)
     jacobians: dict[bytes, list[Slopes | None]] = field(default_factory=dict)
+    keys: list[Keys | None] | None = None
 
 
 def read_header(data: bytes) -> dict[str, Any] | None:
@@ -77,6 +80,7 @@ def read_contents(data: bytes) -> Contents:
         if record is not None and ((lower <= (x := np.frombuffer(record.x))) & (x <= upper)).all():
             last = index
             _add(contents, record)
+            contents.keys = journal_format.read_keys(parts[index], functions) or contents.keys
         elif index != filled[-1]:
             raise Damage(f"is damaged in line {index // 2 + 1}; delete that line to keep the others")
     contents.length = len(journal_format.encode("".join(parts[: last + 1]), encoding))

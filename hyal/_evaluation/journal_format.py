@@ -9,6 +9,8 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.calls import Outcome
+from hyal._model.functions import Keys
+from hyal._model.json_values import plain_label
 from hyal._model.problem import Problem
 
 VERSION = 2
@@ -84,11 +86,19 @@ def describe(problem: Problem) -> dict[str, Any]:
         ],
         "integers": np.flatnonzero(problem.integrality).tolist(),
         "functions": len(problem._functions.pieces),
+        # x holds a position in a catalogue, which would stand for another value in another one.
+        "choices": {
+            str(i): [plain_label(value) for value in choice.values]
+            for i, choice in problem._names.choices.items()
+        }
+        or None,
     }
 
 
 def write_header(seed: int, problem: Problem) -> str:
     header = {"hyal_journal": VERSION, "seed": seed, "recheck": True, **describe(problem)}
+    if header["choices"] is None:
+        del header["choices"]
     constraints = problem._functions.pieces[1:]
     labels = [piece.names or piece.label.removeprefix("the simulation's ") for piece in constraints]
     header["labels"] = ["fun", *labels]
@@ -106,11 +116,12 @@ def read_header(line: str) -> dict[str, Any] | None:
     return header if isinstance(header, dict) and "hyal_journal" in header else None
 
 
-def write_evaluation(x: Floats, outcome: Outcome) -> str:
+def write_evaluation(x: Floats, outcome: Outcome, keys: list[Keys | None] | None = None) -> str:
+    """`keys` are those of the dicts that the functions returned, which one record gives for all."""
     if isinstance(outcome, str):
         return json.dumps({"x": x.tolist(), "error": outcome})
     outputs = [_numbers(np.frombuffer(part).tolist()) for part in outcome]
-    return json.dumps({"x": x.tolist(), "outputs": outputs})
+    return json.dumps({"x": x.tolist(), "outputs": outputs} | ({"keys": keys} if keys else {}))
 
 
 def write_derivative(x: Floats, slopes: list[Slopes | None]) -> str:
@@ -133,6 +144,18 @@ def read_record(line: str, variables: int, functions: int) -> Evaluation | Deriv
         return Evaluation(x, outputs) if len(outputs) == functions and len(outputs[0]) == 8 else None
     except (ValueError, TypeError, LookupError, OverflowError, RecursionError):
         return None
+
+
+def read_keys(line: str, functions: int) -> list[Keys | None] | None:
+    """The keys that a sound record gives for each function, or None."""
+    if '"keys"' not in line:
+        return None
+    try:
+        given = json.loads(line.lstrip("\ufeff"))["keys"]
+        keys = [tuple((str(key), int(size)) for key, size in pairs) if pairs else None for pairs in given]
+    except (ValueError, TypeError, LookupError, OverflowError):
+        return None
+    return keys if len(keys) == functions else None
 
 
 def _read_slopes(part: Any) -> Slopes:

@@ -33,7 +33,7 @@ class RowReader:
 
     def learn(self, layout: Layout) -> None:
         """Take the sizes from `layout`."""
-        self.layout, layout.entries = layout, self._forms.entries
+        self.layout, layout.keys = layout, self._forms.keys
         self.arrangement = Arrangement(layout.sizes, layout.source, layout.sign, layout.offset)
 
     def row(self, outcome: Outcome) -> Any:

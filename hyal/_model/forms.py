@@ -2,23 +2,14 @@
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from hyal._errors import InputError, warn
-from hyal._model.functions import Piece
+from hyal._model.functions import Keys, Piece
 from hyal._model.names import check_name
 from hyal._registry.settings import brief
-
-
-@dataclass(frozen=True)
-class _Keys:
-    """A dict's keys in the order of its values, and a name for each number in those."""
-
-    keys: tuple[str, ...]
-    entries: tuple[str, ...]
 
 
 class Forms:
@@ -27,7 +18,7 @@ class Forms:
     def __init__(self, constraints: tuple[Piece, ...], *, warns: bool = True) -> None:
         self._limits = {piece.label: (piece.lower, piece.upper) for piece in constraints}
         # By label and size, since a failed simulation may return fewer values than a usable one.
-        self._dicts: dict[tuple[str, int], _Keys] = {}
+        self._dicts: dict[tuple[str, int], Keys] = {}
         self._truth: str | None = None  # the first label that gave True or False
         self._warner: int | None = os.getpid() if warns else None
 
@@ -37,9 +28,9 @@ class Forms:
     def __bool__(self) -> bool:
         return bool(self._dicts) or self._truth is not None
 
-    def entries(self, label: str, size: int) -> tuple[str, ...] | None:
-        """The names of a piece's outputs, if it returned them as a dict."""
-        return known.entries if (known := self._dicts.get((label, size))) else None
+    def keys(self, label: str, size: int) -> Keys | None:
+        """The keys of a piece's `size` outputs, if it returned them as a dict."""
+        return self._dicts.get((label, size))
 
     def read(self, read: Callable[[str, Any], Any], label: str, output: Any) -> Any:
         """`read(label, output)`, which gives bytes, or one column a point; a dict is read value by value."""
@@ -52,27 +43,30 @@ class Forms:
         parts = {key: read(f"{label}[{key!r}]", value) for key, value in output.items()}
         if not parts:
             return read(label, ())
-        known = self._dicts.get((label, sum(map(_size, parts.values()))))
-        if known is not None and parts.keys() == set(known.keys):
-            return _joined([parts[key] for key in known.keys])
+        sizes = {key: _size(part) for key, part in parts.items()}
+        known = self.keys(label, sum(sizes.values()))
+        if known is not None and dict(known) == sizes:
+            return _joined([parts[key] for key, _ in known])
         joined = _joined(list(parts.values()))
         if np.isfinite(np.frombuffer(joined) if isinstance(joined, bytes) else joined).all(axis=0).any():
-            entries = [entry for key, part in parts.items() for entry in _entries(label, key, _size(part))]
-            self._note_keys(label, _Keys(tuple(parts), tuple(entries)))
+            self.note_keys(
+                label, tuple((check_name(f"the dict of {label}", key), sizes[key]) for key in sizes)
+            )
         return joined
 
     def merge(self, other: Self) -> None:
         """Take in what a worker has seen."""
         for (label, _), keys in list(other._dicts.items()):
-            self._note_keys(label, keys)
+            self.note_keys(label, keys)
         if self._truth is None and other._truth is not None:
             self._note_truth(other._truth)
 
-    def _note_keys(self, label: str, keys: _Keys) -> None:
-        if (known := self._dicts.setdefault((label, len(keys.entries)), keys)) != keys:
+    def note_keys(self, label: str, keys: Keys) -> None:
+        """Hold every later dict of this size to these keys."""
+        if (known := self._dicts.setdefault((label, sum(size for _, size in keys)), keys)) != keys:
             raise InputError(
-                f"{label} has the keys {brief(list(known.keys))} at one point and {brief(list(keys.keys))} "
-                "at another; return the same keys in the same order each time"
+                f"{label} has the keys {brief(list(dict(known)))} at one point and {brief(list(dict(keys)))} "
+                "at another; return the same keys, in the same order and with the same sizes, each time"
             )
 
     def _note_truth(self, label: str) -> None:
@@ -87,11 +81,6 @@ def _size(part: Any) -> int:
 
 def _joined(parts: list[Any]) -> Any:
     return b"".join(parts) if isinstance(parts[0], bytes) else np.concatenate(parts)
-
-
-def _entries(label: str, key: Any, size: int) -> list[str]:
-    name = check_name(f"the dict of {label}", key)
-    return [name] if size == 1 else [f"{name}[{i}]" for i in range(size)]
 
 
 def _has_truth(output: Any) -> bool:

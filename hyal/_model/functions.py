@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from hyal._arrays import Floats
 from hyal._errors import InputError
 
+# The keys of a dict that a function returned, in the order of its values, each with its count of numbers.
+Keys = tuple[tuple[str, int], ...]
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -74,14 +77,14 @@ class Layout:
         self.n_eq = len(equalities)
         self.n_ineq = len(inequalities) + len(mixed)
         self._given = [(piece.label, piece.names) for piece in functions.pieces]
-        self.entries: Callable[[str, int], tuple[str, ...] | None] | None = None  # `Forms.entries`
+        self.keys: Callable[[str, int], Keys | None] | None = None  # a run's `Forms.keys`
 
     @cached_property
     def names(self) -> list[str]:
         """A different name for each row of [h, g]: the user's, or else its position, such as "ineq[2]"."""
         outputs: list[str | None] = []
         for (label, given), size in zip(self._given, self.sizes, strict=True):
-            outputs += output_names(given, self.entries(label, size) if self.entries else None, size)
+            outputs += output_names(given, self.keys(label, size) if self.keys else None, size)
         sides = np.bincount(self.source)
         names: dict[str, int] = {}
         for row, place in enumerate(positional_names(self.n_eq, self.n_ineq), 1):
@@ -97,13 +100,16 @@ class Layout:
         return self.sign * (outputs.take(self.source, axis=-1) - self.offset)
 
 
-def output_names(given: Any, entries: Sequence[str] | None, size: int) -> Sequence[str | None]:
-    """A name or None for each output of a piece, from its `names` and the `entries` of its dict."""
-    if not isinstance(given, str):
-        return given or entries or [None] * size
-    if entries is None and size == 1:
-        return [given]
-    return [f"{given}[{entry}]" for entry in entries or range(size)]
+def output_names(given: Any, keys: Keys | None, size: int) -> Sequence[str | None]:
+    """A name or None for each output of a piece, from its `names` and the keys of a dict that it returned."""
+    if keys is None:
+        return _indexed(given, size) if isinstance(given, str) else given or [None] * size
+    entries = [entry for key, count in keys for entry in _indexed(key, count)]
+    return [f"{given}[{entry}]" for entry in entries] if isinstance(given, str) else entries
+
+
+def _indexed(name: str, size: int) -> list[str]:
+    return [name] if size == 1 else [f"{name}[{i}]" for i in range(size)]
 
 
 def positional_names(n_eq: int, n_ineq: int) -> list[str]:

@@ -30,4 +30,5 @@ def plain_label(label: Any) -> Any:
         return label.name
     if label is None or isinstance(label, str | int) or (isinstance(label, float) and math.isfinite(label)):
         return label
-    return getattr(label, "__name__", None) or str(label)
+    text = getattr(label, "__name__", None) or str(label)
+    return type(label).__name__ if " at 0x" in text else text  # an address differs from run to run

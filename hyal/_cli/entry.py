@@ -9,9 +9,11 @@ from collections.abc import Sequence
 
 from hyal._cli import codes
 from hyal._cli.arguments import parse
+from hyal._cli.signals import exit_code, orderly_stops
 from hyal._errors import HyalError, printable
 
 
+@orderly_stops()
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -28,9 +30,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         code = importlib.import_module(f"hyal._cli.{options.pop('command')}_command").command(**options)
         sys.stdout.flush()
         return code
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         print("hyal: interrupted", file=sys.stderr)
-        return codes.INTERRUPTED
+        return exit_code(interrupt)
     except BrokenPipeError:  # as in `hyal list | head`; Python would complain again on its last flush
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return codes.BROKEN_PIPE

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from hyal._api.solve import solve
 from hyal._cli import codes
 from hyal._cli.arguments import toml_value
+from hyal._cli.signals import exit_code
 from hyal._errors import InputError, import_extra
 from hyal._model.json_values import plain_label
 from hyal._model.names import Names
@@ -26,13 +28,14 @@ def command(
     plot: str | None = None,
     **keywords: Any,
 ) -> int:
-    """Print the result, or after Ctrl-C the best so far."""
+    """Print the result, or the best so far if the run is interrupted or fails."""
     if plot is not None:
         _check_figure_path(Path(plot).expanduser())
     if isinstance(tolerance := keywords.get("feasibility_tol"), dict):
         keywords["feasibility_tol"] = {name: _number_or_array(text) for name, text in tolerance.items()}
     elif tolerance is not None and len(tolerance) == 1:
         keywords["feasibility_tol"] = tolerance[0]
+    failure = None
     # What the user's code prints must not end up inside the JSON.
     with contextlib.redirect_stdout(sys.stderr if as_json else sys.stdout):
         model = open_problem(problem, dict(settings))
@@ -50,8 +53,14 @@ def command(
         except KeyboardInterrupt as interrupt:
             if not isinstance(best := getattr(interrupt, "result", None), Result):
                 raise
-            result, code = best, codes.INTERRUPTED
+            result, code = best, exit_code(interrupt)
+        except Exception as error:
+            if not isinstance(best := getattr(error, "result", None), Result) or math.isnan(best.fun):
+                raise
+            result, failure = best, error
     print(json.dumps(result.to_dict(), allow_nan=False) if as_json else result, flush=True)
+    if failure is not None:
+        raise failure
     if plot is not None:
         from hyal._figures.history import history
 

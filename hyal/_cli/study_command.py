@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hyal._cli import codes
+from hyal._cli.signals import exit_code
 from hyal._study.results import Study, load
 from hyal._study.store import Store
 from hyal._study.tables import final_hits
@@ -19,12 +20,12 @@ def command(study: str, out: str | None = None, progress: bool = True, **keyword
         keywords[key] = list(itertools.chain.from_iterable(keywords[key]))
     try:
         finished = run(study, out, progress=progress, **keywords)
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         if Store(out).header() is None:
             raise
         _summarize(load(out))
         print(f"hyal: interrupted; the same command goes on from the runs stored in {out}", file=sys.stderr)
-        return codes.INTERRUPTED
+        return exit_code(interrupt)
     _summarize(finished)
     print(f"report: {finished.folder / 'report.html'}")
     return codes.NO_SOLUTION if finished.runs and all(r.error for r in finished.runs) else codes.SUCCESS

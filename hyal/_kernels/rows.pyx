@@ -122,8 +122,9 @@ cdef class Argument:
     cdef copy(self):
         cdef ArrayFields* fields = <ArrayFields*><PyObject*>self.last
         if not (
-            Py_REFCNT(<PyObject*>fields) == 1 and fields.weak_references == NULL and fields.flags == self.flags
-            and fields.ndim == 1 and fields.strides[0] == 8 and count_doubles(self.last) == self.size
+            Py_REFCNT(<PyObject*>fields) == 1 and fields.weak_references == NULL
+            and fields.flags == self.flags and fields.ndim == 1 and fields.strides[0] == 8
+            and count_doubles(self.last) == self.size
         ):
             self.last = empty(self.size)
         memcpy(doubles_of(self.last, self.size), self.point, 8 * self.size)
@@ -143,7 +144,7 @@ cdef class Calls:
     cdef bint plain
 
     def __init__(self, tuple labels, tuple functions, split, read, failed, bint plain):
-        if len(functions) != (len(labels) if split is None else 1) or (split is not None and len(labels) != 3):
+        if len(labels) != (len(functions) if split is None else 3 * len(functions)):
             raise ValueError("the labels do not match the functions")
         self.labels, self.functions, self.split = labels, functions, split
         self.read, self.failed, self.plain = read, failed, plain

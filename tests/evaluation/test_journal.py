@@ -274,3 +274,24 @@ def test_read_journal_refuses_what_is_no_journal(tmp_path):
     for name, words in [("missing", "cannot be read"), ("table", "not a hyal journal"), ("", "not a file")]:
         with pytest.raises(hyal.InputError, match=words):
             hyal.read_journal(tmp_path / name)
+
+
+def test_choices_and_the_keys_of_dicts_are_remembered(tmp_path):
+    def told(**bounds):
+        return BlackBox(hyal.Problem.from_simulation(print, bounds), journal=tmp_path / "j", calls=False)
+
+    wall, metal = hyal.Choice([1.2, 2.0]), hyal.Choice(["steel", "tin"])
+    with told(wall=wall, metal=metal) as box:
+        box.accept({"wall": 2.0, "metal": "tin"}, None)
+        box.accept({"wall": 1.2, "metal": "tin"}, 1, None, {"stress": 2, "sag": [3, 4]})
+    with told(wall=wall, metal=metal) as box:
+        list(box.replay())
+        assert box.layout.names == ["stress", "sag[0]", "sag[1]"]
+        row = box.accept({"wall": 1.2, "metal": "steel"}, 5, None, {"sag": [7, 8], "stress": 6})
+        assert row.tolist() == [5, 6, 7, 8]
+    columns = hyal.read_journal(tmp_path / "j")
+    assert [columns[name][-1] for name in ("wall", "metal", "stress", "sag[1]")] == [1.2, "steel", 6, 8]
+    with pytest.raises(hyal.InputError, match="another order"):
+        told(metal=metal, wall=wall)
+    with pytest.raises(hyal.InputError, match="other values in a Choice"):
+        told(wall=hyal.Choice([1.2, 3.0]), metal=metal)

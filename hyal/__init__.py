@@ -13,6 +13,7 @@ __version__ = "0.1.0"
 # These load on first use, so that a worker process that only calls a user's function starts quickly.
 _LAZY = {
     "solve": "_api.solve",
+    "Optimizer": "_api.optimizer",
     "minimize": "_api.minimize",
     "check": "_api.check",
     "read_nl": "_ampl.model",
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from hyal._ampl.model import read_nl
     from hyal._api.check import check
     from hyal._api.minimize import minimize
+    from hyal._api.optimizer import Optimizer
     from hyal._api.read_journal import read_journal
     from hyal._api.show_config import show_config
     from hyal._api.solve import solve
@@ -55,6 +57,7 @@ __all__ = [
     "HyalError",
     "InputError",
     "KnownOptimum",
+    "Optimizer",
     "Problem",
     "Result",
     "Status",

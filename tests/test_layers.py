@@ -55,7 +55,8 @@ def test_imports_run_one_way(own):
         (
             hyal,
             "read_nl solve minimize Problem KnownOptimum Result Status Config PSO DE SGA CEM SHADE CMAES "
-            "Choice register available make check show_config read_journal HyalError InputError study plot",
+            "Choice Optimizer register available make check show_config read_journal "
+            "HyalError InputError study plot",
         ),
         (hyal.study, "Study load run"),
         (hyal.plot, "contour_map convergence history solved_share success_rate"),

@@ -114,6 +114,10 @@ class BlackBox:
         return self._count + self._loop.count
 
     @property
+    def has_journal(self) -> bool:
+        return self._journal is not None
+
+    @property
     def first_error(self) -> str | None:
         """The first exception that was skipped, or evaluation that ran out of time, as one line."""
         return self._reader.first_error
@@ -175,6 +179,11 @@ class BlackBox:
         if self._journal is not None:
             self._journal.record(x, outcome)
         return self._finish(outcome)
+
+    @property
+    def worker_count(self) -> int:
+        """How many workers there are; 1 if that is unknown."""
+        return (self._pool.size or 1) if isinstance(self._pool, Pool) else 1
 
     def idle_share(self) -> float | None:
         """The share of the workers' time that `evaluate` left idle; None without several known workers."""

@@ -15,9 +15,17 @@ from hyal._tracing.graph import Graph
 from hyal._tracing.trace import trace
 from hyal._tracing.verify import disagreement
 
+# About the nanoseconds that a search spends on one point: so many in any case, so many for each instruction,
+# and so many for each variable and output.
+_BASE_COST, _STEP_COST, _NUMBER_COST = 20.0, 0.5, 4.0
+
 
 class Compiled:
-    """The traced program of a problem's free variables. Raises `Untraceable` if there is none."""
+    """The traced program of a problem's free variables. Raises `Untraceable` if there is none.
+
+    Attributes:
+        cost: an estimate of the nanoseconds for one point of a population.
+    """
 
     def __init__(self, problem: Problem, variables: Variables) -> None:
         traced = trace(problem._functions, variables.all_lower, variables.all_upper, problem.vectorized)
@@ -26,6 +34,7 @@ class Compiled:
         code = lower(_rounding(traced.graph, variables.integer) if variables.has_integers else traced.graph)
         self.program = kernels.Program(code)
         self.steps = len(code.steps)
+        self.cost = _BASE_COST + _STEP_COST * self.steps + _NUMBER_COST * (code.inputs + code.outputs)
 
     @cached_property
     def derivatives(self) -> Derivatives:

@@ -1,7 +1,7 @@
 """How an activity asks for evaluations: it is a generator that yields requests and is sent their answers.
 
     rows = yield points    # free variables, one point a row; a row [f, h, g] for each, all NaN if unusable
-    yield job              # on a compiled problem: a kernel job, which has finished when the generator resumes
+    yield job              # on a compiled problem: a kernel job, finished when the generator resumes
 
 Points are projected onto the bounds and integers before they are evaluated. An activity never learns who
 evaluates them, or of any limit: when the run ends, its generator is simply closed.

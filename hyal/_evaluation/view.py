@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from hyal._arrays import Flags, Floats
 from hyal._evaluation.compiled import Compiled
@@ -22,6 +23,8 @@ class ProblemView:
         parallelism: how many evaluations are kept in flight.
         tolerance_is_given: whether the user chose the feasibility tolerance, which is then never widened.
         tol: the relative change in f that counts as none.
+        referee: the archive's, whose rules a kernel job copies.
+        threads: how many one kernel job may prepare for.
     """
 
     variables: Variables
@@ -34,3 +37,5 @@ class ProblemView:
     parallelism: int
     tolerance_is_given: bool
     tol: float
+    referee: Any = None
+    threads: int = 1

@@ -1,8 +1,12 @@
 # Every instruction set's build has this interface. The .pxi files describe it.
 
+import enum
 from typing import Any, final
 
 from hyal._arrays import Floats, Indices
+from hyal._kernels.job import Job
+from hyal._kernels.loop_state import Iterate
+from hyal._kernels.updates import Update
 
 OPENMP: bool
 BOUNDS_CHECKED: bool
@@ -24,7 +28,13 @@ class Program:
     def inputs(self) -> int: ...
     @property
     def outputs(self) -> int: ...
+    def twin(self) -> Program: ...
     def evaluate(self, points: Floats) -> Floats: ...
+
+class Form(enum.IntEnum):
+    CLASSICAL = 0
+    CLIPPED = 1
+    PHR = 2
 
 @final
 class Merit:
@@ -36,6 +46,8 @@ class Merit:
         linear_floors: Floats,
         square_floors: Floats,
     ) -> None: ...
+    @staticmethod
+    def of(form: Form, given: Any, scales: Floats) -> Merit: ...
     def __call__(self, rows: Floats) -> Floats: ...
 
 @final
@@ -48,8 +60,11 @@ class Referee:
     @property
     def standing(self) -> tuple[float, float]: ...
     @property
+    def value(self) -> float: ...
+    @property
     def reached(self) -> bool: ...
     def judge(self, row: Floats) -> tuple[float, float]: ...
+    def best_of(self, rows: Floats) -> int: ...
     def offer(self, points: Floats, rows: Floats) -> bool: ...
 
 class Population:
@@ -116,13 +131,29 @@ class Pace:
     threads: int
     def __init__(self, threads: int, adaptive: bool = True) -> None: ...
 
-def evolve(
-    population: Population,
-    program: Program,
-    merit: Merit,
-    referee: Referee | None,
-    pace: Pace,
-    generations: int,
-    evaluations: int,
-    patience: int,
-) -> int: ...
+class InnerRun(Job):
+    def __init__(
+        self,
+        population: Population,
+        program: Program,
+        merit: Merit,
+        referee: Referee,
+        pace: Pace,
+        generations: int,
+        patience: int,
+        cost: float,
+    ) -> None: ...
+
+@final
+class OuterIterations(InnerRun):
+    def follow(
+        self,
+        iterate: Iterate,
+        form: Form,
+        multiplier: Update,
+        penalty: Update,
+        iterations: int,
+        narrow: float,
+    ) -> None: ...
+    @property
+    def log(self) -> Floats: ...

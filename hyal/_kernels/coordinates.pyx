@@ -1,8 +1,6 @@
 """Small maps on single points and small batches, where NumPy's cost for each call would dominate."""
 
-from libc.math cimport fmax, fmin, rint, sqrt
-
-from numpy import empty, zeros
+from libc.math cimport fmax, fmin, rint
 
 
 cdef class Projection:
@@ -57,30 +55,3 @@ cdef class Frame:
             else:
                 x[j] = fmin(fmax(x[j] + step, self.lower[j]), self.upper[j])
         return point
-
-
-def survey(const double[:, ::1] points, const double[:, ::1] rows, const double[:] values, double limit):
-    """Over the members whose value is at most `limit`: the points' range, and the rows' deviation."""
-    cdef Py_ssize_t size = values.shape[0], count = 0, first = -1, i, j
-    if points.shape[0] != size or rows.shape[0] != size:
-        raise ValueError("the members have the wrong size")
-    extent, spread = zeros(points.shape[1]), empty(rows.shape[1])
-    cdef double[::1] high = extent, deviation = spread
-    cdef double[:, ::1] sums = zeros((3, max(points.shape[1], rows.shape[1])))
-    cdef double step
-    for i in range(size):
-        if values[i] > limit:
-            continue
-        first, count = i if first < 0 else first, count + 1
-        for j in range(points.shape[1]):
-            step = points[i, j] - points[first, j]
-            high[j], sums[0, j] = max(high[j], step), min(sums[0, j], step)
-        for j in range(rows.shape[1]):
-            step = rows[i, j] - rows[first, j]
-            sums[1, j] += step
-            sums[2, j] += step * step
-    for j in range(points.shape[1]):
-        high[j] -= sums[0, j]
-    for j in range(rows.shape[1]):
-        deviation[j] = sqrt(fmax(sums[2, j] / count - (sums[1, j] / count) ** 2, 0))
-    return extent, spread

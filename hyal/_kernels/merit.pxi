@@ -1,5 +1,14 @@
 # The Augmented Lagrangian as the value that a search minimizes.
 
+from hyal._kernels.updates cimport State
+
+
+# Which floors an inequality gets: -inf and 0; 0 and 0; or both -mu / rho.
+cpdef enum Form:
+    CLASSICAL
+    CLIPPED
+    PHR
+
 
 @cython.final
 cdef class Merit:
@@ -10,7 +19,7 @@ cdef class Merit:
     """
 
     cdef double weight
-    cdef const double[::1] multipliers, penalties, linear_floors, square_floors
+    cdef double[::1] multipliers, penalties, linear_floors, square_floors
     cdef Py_ssize_t outputs
 
     def __init__(self, double weight, multipliers, penalties, linear_floors, square_floors):
@@ -18,6 +27,33 @@ cdef class Merit:
         self.linear_floors, self.square_floors = linear_floors, square_floors
         self.outputs = 1 + len(multipliers)
         require(len(penalties) == len(linear_floors) == len(square_floors) == self.outputs - 1, "terms")
+
+    @staticmethod
+    def of(Form form, given, const double[::1] scales):
+        """The form at the multipliers and penalties of a `LoopState`, as a function of unscaled rows."""
+        cdef State state
+        state.count, state.equalities = len(given.equality), given.equality.sum()
+        require(scales.shape[0] == state.count + 1, "scales")
+        table = empty((2, state.count + 1))
+        table[:, :state.count] = given.multipliers, given.penalties
+        cdef double[:, ::1] rows = table
+        state.multipliers, state.penalties = &rows[0, 0], &rows[1, 0]
+        cdef Merit merit = Merit(1.0, *empty((4, state.count)))
+        merit.follow(form, &state, &scales[0])
+        return merit
+
+    cdef void follow(self, Form form, const State* state, const double* scales) noexcept nogil:
+        """Take the loop's multipliers and penalties. The scales go into the coefficients."""
+        cdef Py_ssize_t i
+        cdef double scale, floor
+        self.weight = 1 / scales[0]
+        for i in range(state.count):
+            scale = scales[i + 1]
+            self.multipliers[i] = state.multipliers[i] / scale
+            self.penalties[i] = state.penalties[i] / (scale * scale)
+            floor = -state.multipliers[i] / state.penalties[i] * scale if form == PHR else 0.0
+            self.square_floors[i] = -INFINITY if i < state.equalities else floor
+            self.linear_floors[i] = -INFINITY if form == CLASSICAL else self.square_floors[i]
 
     cdef void score(self, const vec* rows, vec* out) noexcept nogil:
         cdef vec total[VECS]

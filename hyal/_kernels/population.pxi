@@ -198,6 +198,17 @@ cdef class Population:
         """Give the members new values. The best of them becomes the leader."""
         require(len(values) == self.size and self.generation > 0, "values")
         self.members.set_values(values)
+        self.choose_leader()
+
+    cdef void rank_again(self, Merit merit) noexcept nogil:
+        """The same as `revalue`, from the rows that are kept."""
+        cdef Py_ssize_t block
+        for block in range(blocks_for(self.size)):
+            merit.score(self.members.rows.row(block, 0), self.members.values.row(block, 0))
+        self.members.pad(self.size)
+        self.choose_leader()
+
+    cdef void choose_leader(self) noexcept nogil:
         cdef const vec* all_values = self.members.values.data
         cdef double least = least_of(all_values, blocks_for(self.size) * VECS)
         self.lead(self.members, position_of(all_values, least))

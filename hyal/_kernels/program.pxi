@@ -215,6 +215,14 @@ cdef class Program:
                 require(0 <= self.steps[i, j] < self.inputs + self.outputs + self.registers, "slots")
         self.reserve(1)
 
+    def twin(self):
+        """The same program with registers of its own, for a job that runs beside others."""
+        cdef Program other = Program.__new__(Program)
+        other.steps, other.constants = self.steps, self.constants
+        other.inputs, other.outputs, other.registers = self.inputs, self.outputs, self.registers
+        other.reserve(1)
+        return other
+
     cdef reserve(self, Py_ssize_t threads):
         if threads <= self.threads:
             return

@@ -29,6 +29,15 @@ cdef class Referee:
         self.target = -INFINITY
         self.rule(tolerances, prices)
 
+    cdef Referee blank(self):
+        """A referee with the same rules and target, and no point yet."""
+        cdef Referee other = Referee.__new__(Referee)
+        other.inputs, other.outputs, other.equalities = self.inputs, self.outputs, self.equalities
+        other.tolerances, other.prices, other.target = self.tolerances, self.prices, self.target
+        other.kept, other.block = empty(self.inputs + self.outputs), Table(BLOCK, self.outputs)
+        other.best = Standing(INFINITY, INFINITY)
+        return other
+
     def rule(self, tolerances, prices):
         """Change the tolerances and prices, and judge the best point again."""
         require(len(tolerances) == len(prices) == self.outputs - 1, "tolerances")
@@ -50,6 +59,11 @@ cdef class Referee:
         return self.best.excess, self.best.score
 
     @property
+    def value(self):
+        """f at the best point, if there is one."""
+        return self.kept[self.inputs]
+
+    @property
     def reached(self):
         """Whether the best point is feasible and meets the target."""
         return self.on_target()
@@ -60,25 +74,39 @@ cdef class Referee:
         cdef Standing standing = self.judge_row(&row[0])
         return standing.excess, standing.score
 
+    def best_of(self, const double[:, ::1] rows):
+        """The position of the best of these rows."""
+        require(rows.shape[0] > 0 and rows.shape[1] == self.outputs, "rows")
+        cdef Standing standing
+        return self.find_best(rows, &standing)
+
     def offer(self, const double[:, ::1] points, const double[:, ::1] rows):
         """Keep the best of these points if it is better. Returns whether it was."""
         require(points.shape[0] == rows.shape[0] and points.shape[1] == self.inputs, "points")
         require(rows.shape[1] == self.outputs, "rows")
-        cdef Py_ssize_t number, count, i, j
         cdef Standing standing
-        cdef bint improved = False
+        cdef Py_ssize_t i = self.find_best(rows, &standing), j
+        if not better(standing, self.best):
+            return False
+        self.best = standing
+        for j in range(self.inputs):
+            self.kept[j] = points[i, j]
+        for j in range(self.outputs):
+            self.kept[self.inputs + j] = rows[i, j]
+        return True
+
+    cdef Py_ssize_t find_best(self, const double[:, ::1] rows, Standing* out) noexcept:
+        cdef Py_ssize_t number, count, i, best = 0
+        cdef Standing standing
+        out[0] = Standing(INFINITY, INFINITY)
         for number in range(blocks_for(rows.shape[0])):
             count = filled(rows.shape[0], number)
             for i in range(count):
                 self.block.put(i, &rows[number * BLOCK + i, 0])
             i = number * BLOCK + self.judge_block(self.block.data, count, &standing)
-            if better(standing, self.best):
-                self.best, improved = standing, True
-                for j in range(self.inputs):
-                    self.kept[j] = points[i, j]
-                for j in range(self.outputs):
-                    self.kept[self.inputs + j] = rows[i, j]
-        return improved
+            if better(standing, out[0]):
+                best, out[0] = i, standing
+        return best
 
     cdef inline bint on_target(self) noexcept nogil:
         return self.best.excess == 0 and self.kept[self.inputs] <= self.target

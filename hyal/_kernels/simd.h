@@ -173,6 +173,5 @@ INLINE int list_lanes(int *list, int lanes, int first) {
 #else
 #define HAS_OPENMP 0
 #define omp_get_max_threads() 1
-#define omp_get_wtime() 0.0
 #endif
 #endif

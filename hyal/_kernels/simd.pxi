@@ -51,7 +51,6 @@ cdef extern from "vector_math.h" nogil:
 
     void check_index(Py_ssize_t index, Py_ssize_t size)
     int omp_get_max_threads()
-    double omp_get_wtime()
 
 OPENMP = bool(HAS_OPENMP)
 BOUNDS_CHECKED = bool(HYAL_BOUNDSCHECK)

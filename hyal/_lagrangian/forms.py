@@ -3,6 +3,8 @@
 In all three Augmented Lagrangians an equality adds `lambda h + rho/2 h^2`. They differ in an inequality.
 """
 
+from typing import ClassVar
+
 import numpy as np
 
 from hyal._arrays import Floats
@@ -16,41 +18,30 @@ from hyal._registry.settings import Settings
 class Quadratic(Settings):
     """An inequality adds `mu max(g, a) + rho/2 max(g, b)^2`, with floors a and b that the form chooses."""
 
+    _form: ClassVar[kernels.Form]
+
     def value(self, f: Floats, constraints: Floats, state: LoopState) -> Floats:
         """Its value at S points."""
         rows = np.ascontiguousarray(np.column_stack([f, constraints]), dtype=float)
-        return self._merit(state, np.ones(rows.shape[1]))(rows)
-
-    def _floors(self, state: LoopState) -> tuple[Floats | float, Floats | float]:
-        raise NotImplementedError
-
-    def _merit(self, state: LoopState, scales: Floats) -> Merit:
-        """The kernel's version. The scales go into its coefficients, so that it takes unscaled rows."""
-        own = scales[1:]
-        linear, square = (np.where(state.equality, -np.inf, floor * own) for floor in self._floors(state))
-        return kernels.Merit(1 / scales[0], state.multipliers / own, state.penalties / own**2, linear, square)
+        return kernels.Merit.of(self._form, state, np.ones(rows.shape[1]))(rows)
 
 
 class Classical(Quadratic):
     """mu g + rho/2 max(0, g)^2, as the paper prints it. It rewards going deep inside the feasible set."""
 
-    def _floors(self, state: LoopState) -> tuple[float, float]:
-        return -np.inf, 0.0
+    _form = kernels.Form.CLASSICAL
 
 
 class Clipped(Quadratic):
     """mu max(0, g) + rho/2 max(0, g)^2, which reproduces the paper's results."""
 
-    def _floors(self, state: LoopState) -> tuple[float, float]:
-        return 0.0, 0.0
+    _form = kernels.Form.CLIPPED
 
 
 class PHR(Quadratic):
     """mu t + rho/2 t^2 with t = max(g, -mu/rho): Powell, Hestenes and Rockafellar's smooth form."""
 
-    def _floors(self, state: LoopState) -> tuple[Floats, Floats]:
-        floor = -state.multipliers / state.penalties
-        return floor, floor
+    _form = kernels.Form.PHR
 
 
 class Staged(Settings):
@@ -63,10 +54,17 @@ class Staged(Settings):
         return f + (theta * v * np.maximum(v, 1.0)) @ state.penalties
 
 
+def kernel_form(form: Lagrangian) -> kernels.Form | None:
+    """Which of the kernels' forms this is, unless a user has written their own."""
+    if isinstance(form, Quadratic) and getattr(form.value, "__func__", None) is Quadratic.value:
+        return form._form
+    return None
+
+
 def merit_of(form: Lagrangian, state: LoopState, scales: Floats) -> Merit:
     """The form at these multipliers and penalties, as a function of unscaled rows."""
-    if isinstance(form, Quadratic) and type(form).value is Quadratic.value:
-        return form._merit(state, scales)
+    if (built_in := kernel_form(form)) is not None:
+        return kernels.Merit.of(built_in, state, scales)
 
     def merit(rows: Floats) -> Floats:
         usable = np.asarray(np.isfinite(rows).all(axis=1))

@@ -1,21 +1,29 @@
-"""The Augmented Lagrangian loop (the paper's Algorithm 1), one outer iteration at a time."""
+"""The Augmented Lagrangian loop (the paper's Algorithm 1). `_kernels/loop_state.pyx` holds its state."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError
-from hyal._evaluation.gate import Gate
-from hyal._evaluation.scales import resolution
-from hyal._inner.runs import InnerRule, InnerRun, start_run
-from hyal._kernels.coordinates import survey
-from hyal._lagrangian.forms import merit_of
-from hyal._model.contracts import Box, Inner, Lagrangian, Local, LoopState, Multiplier, Penalty, violation
+from hyal._evaluation.scales import Scales
+from hyal._evaluation.steps import Steps
+from hyal._evaluation.view import ProblemView
+from hyal._inner.runs import InnerRule, InnerRun, KernelRun, start_run
+from hyal._kernels.dispatch import kernels
+from hyal._kernels.loop_state import Iterate
+from hyal._lagrangian.forms import kernel_form, merit_of
+from hyal._lagrangian.updates import kernel_of
+from hyal._model.contracts import Box, Inner, Lagrangian, Local, LoopState, Multiplier, Penalty
 from hyal._model.variables import Region
 from hyal._registry.config import Config
+
+# A population that is started anew in each outer iteration needs this many times the generations.
+_FRESH_FACTOR = 10
+# The iterations that one kernel job may log.
+_MOST_ITERATIONS = 64
 
 
 @dataclass(frozen=True)
@@ -30,142 +38,101 @@ class Method:
     local: Local | None
 
 
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """How one run begins."""
+
+    inner: Inner
+    region: Region
+    x: Floats  # the warm start
+    population: int  # for a search that has none set
+    generations: int  # of an outer iteration, where the population lives on and the configuration sets none
+    divisors: Floats  # of f, h and g, if the configuration scales them
+
+
 class Loop:
-    """One run from the warm start `x`. After each `step`, `x` and `row` are the iterate."""
+    """One run. Its `iterate` says where it stands."""
 
     def __init__(
-        self,
-        gate: Gate,
-        method: Method,
-        inner: Inner,
-        region: Region,
-        population: int,
-        x: Floats,
-        scales: Floats,
-        rng: np.random.Generator,
+        self, view: ProblemView, method: Method, scales: Scales, setup: Setup, rng: np.random.Generator
     ) -> None:
-        self._gate, self._method, self._inner, self._rng = gate, method, inner, rng
-        self._population = population
+        self._view, self._method, self._setup, self._rng = view, method, setup, rng
         self._run: InnerRun | None = None
-        self._calm = self._unmoved = 0  # outer iterations in a row
-        count = len(gate.equality)
-        self.region, self.x, self.row = region, x, np.full(1 + count, np.nan)
-        self.scales = scales  # of f, h and g: the strategies see each divided by its own
-        self.populations = 0  # started so far, of those that live on
-        self.extent = np.full(len(x), np.inf)  # of the population's better half, in each variable
-        self.share = math.inf  # the largest extent, as a share of the region
-        self.collapsed = False  # the population has nothing left to tell apart
-        zeros, penalties = np.zeros(count), np.full(count, float(method.penalty.initial))
-        self.state = LoopState(0, gate.equality, zeros, penalties, zeros, zeros, zeros)
+        self.region = setup.region
+        self.evaluations = 0  # so far, about
+        self.divisors = setup.divisors if method.config.scaling else np.ones(len(setup.divisors))
+        self.iterate = Iterate(
+            setup.x,
+            view.n_eq,
+            self.divisors,
+            scales.tolerances,
+            method.penalty.initial,
+            method.config,
+            scales.spreads[0],
+            scales.noise[0],
+        )
+        parts = kernel_form(method.lagrangian), kernel_of(method.multiplier), kernel_of(method.penalty)
+        self._kernel_parts: Any = None if view.compiled is None or None in parts else parts
 
     @property
-    def converged(self) -> bool:
-        """Whether the iterate has been feasible and at rest for the configuration's patience."""
-        return self._calm >= self._method.config.patience
+    def state(self) -> LoopState:
+        """The loop as a strategy sees it."""
+        return LoopState(self.iterate.iteration, self._view.equality, *self.iterate.arrays)
 
     @property
     def multipliers(self) -> Floats:
         """In the user's units."""
-        return self.state.multipliers * self.scales[0] / self.scales[1:]
+        return self.iterate.arrays[0] * self.divisors[0] / self.divisors[1:]
 
-    @property
-    def penalties(self) -> Floats:
-        """In the user's units."""
-        return self.state.penalties * self.scales[0] / self.scales[1:] ** 2
+    def advance(
+        self, iterations: int = 1, evaluations: float = math.inf, narrow: float = 0.0
+    ) -> Steps[Floats]:
+        """Do one outer iteration; or in the kernels, as many as these limits allow in one job.
 
-    def step(self) -> None:
-        """Minimize the Lagrangian, then update its multipliers and penalties."""
-        config, gate = self._method.config, self._gate
-        merit = merit_of(self._method.lagrangian, self.state, self.scales)
-        fresh = self._run is None or not self._run.lives_on
-        if self._run is None or fresh:
-            self._run = None  # so that two populations are never in memory together
-            box = Box(self.region.lower, self.region.upper, self._population)
-            start = np.clip(self.x, box.lower, box.upper)
-            self._run = start_run(self._inner, gate, box, start, self._rng, config.keep_population)
-            self.populations += self._run.lives_on
-        x, row = self._run.minimize(merit, self._inner_rule(self._run.lives_on))
+        Returns a row for each: `Iterate.snapshot()`, then how many evaluations the job made after it.
+        """
+        iterate = self.iterate
+        if fresh := iterate.needs_population:
+            self._begin_population()
+        run, config = self._run, self._method.config
+        assert run is not None
+        usual = self._setup.generations * (1 if run.lives_on else _FRESH_FACTOR)
+        rule = InnerRule(config.max_generations or usual, config.inner_patience, config.inner_tol)
+        if self._kernel_parts is None or not isinstance(run, KernelRun):
+            yield from self._iterate_in_python(run, rule, fresh)
+            self.evaluations += rule.generations * self._setup.population
+            return np.append(iterate.snapshot(), 0.0)[None]
+        merit = kernels.Merit(1.0, *np.empty((4, len(self._view.equality))))
+        job = run.job(kernels.OuterIterations, merit, rule)
+        affordable = max(1.0, evaluations // (rule.generations * run.population.size))
+        job.follow(iterate, *self._kernel_parts, int(min(iterations, affordable, _MOST_ITERATIONS)), narrow)
+        yield job
+        self.evaluations += job.evaluations
+        log = job.log
+        log[:, -1] = job.evaluations - log[:, -1]
+        return log
+
+    def _begin_population(self) -> None:
+        self._run = None  # so that two populations are never in memory together
+        x = self.iterate.x
+        self.region = region = self.region.around(x) if self.iterate.iteration else self.region
+        box = Box(region.lower, region.upper, self._setup.population)
+        start, keep = np.minimum(np.maximum(x, box.lower), box.upper), self._method.config.keep_population
+        self._run = start_run(self._setup.inner, self._view, box, start, self._rng, keep)
+        self.iterate.begin_population(region.width, *region.interior, self._run.lives_on)
+
+    def _iterate_in_python(self, run: InnerRun, rule: InnerRule, fresh: bool) -> Steps[None]:
+        """The steps of `_kernels/loop.pxi`, for a black box or for a user's parts."""
+        iterate, method = self.iterate, self._method
+        merit = merit_of(method.lagrangian, self.state, self.divisors)
+        x, row = yield from run.minimize(merit, rule)
         if fresh:  # a search that ignores its warm start may not lose it
-            new, old = merit(np.array([row, self.row]))
-            x, row = (self.x, self.row) if old < new else (x, row)
-        if not np.isfinite(row).all():
-            self._calm = 0
-            self.state = replace(self.state, iteration=self.state.iteration + 1)
-            return
-        spread = self._survey(self._run, row)
-        self._calm = self._calm + 1 if self._at_rest(x, row) else 0
-        self._unmoved = self._unmoved + 1 if row[0] == self.row[0] else 0
-        self.x, self.row = x, row
-        self._update(row[1:] / self.scales[1:], spread)
-        if (region := self.region.around(x)) is not self.region:
-            self.region, self._run, self._calm = region, None, 0
-        elif self._run.lives_on and self._stranded():
-            # Multipliers learned this far from a constraint would only push the next population past it.
-            kept = np.where(self.state.violation > 1e-3, 0.0, self.state.multipliers)
-            self._run, self.state = None, replace(self.state, multipliers=kept)
-
-    def _stranded(self) -> bool:
-        """Whether the population has shrunk too far to reach a constraint that it still breaks."""
-        if not self._method.config.scaling or self._calm:
-            return False
-        state = self.state
-        broken = (violation := state.violation) * self.scales[1:] > self._gate.tolerances
-        widths = 3 if self._unmoved > 2 else 300
-        stuck = (violation > widths * state.spread) & (violation > 0.7 * np.abs(state.previous))
-        return bool((broken & (stuck | self.collapsed)).any())
-
-    def _inner_rule(self, lives_on: bool) -> InnerRule:
-        config = self._method.config
-        # A population that lives on gets new multipliers early and often; a new one needs time.
-        short = (20 if self._gate.compiled else 10) + min(len(self.x), 30)
-        generations = config.max_generations or (short if lives_on else 10 * short)
-        return InnerRule(generations, config.inner_patience, config.inner_tol)
-
-    def _survey(self, run: InnerRun, row: Floats) -> Floats:
-        """Measure a population that lives on, and return the spread of its scaled constraints."""
-        if not (run.lives_on and self._method.config.scaling):
-            self.collapsed = True
-            return np.zeros(len(row) - 1)
-        points, rows, values = run.members()
-        ordered = np.sort(values)
-        least, middle = float(ordered[0]), float(ordered[len(values) // 2])
-        if middle == math.inf:
-            self.collapsed = False
-            return np.ones(len(row) - 1)
-        self.extent, spread = survey(points, rows, values, middle)
-        self.share = float((self.extent / self.region.width).max())
-        close = float(ordered[min(max(5, len(values) // 8), len(values) // 2)]) - least
-        self.collapsed = close * self.scales[0] <= self._resolution(row[0])
-        if not self.collapsed and self.share < 1e-6:  # noise keeps the values apart, but not the points
-            rounding = 1e-13 * np.abs(points[0]) + 1e-16 * np.minimum(self.region.width, 1)
-            self.collapsed = bool((self.extent <= rounding).all())
-        return spread[1:] / self.scales[1:]
-
-    def _resolution(self, f: float) -> float:
-        """A change in f that counts as none: `tol`, which with scaling is relative."""
-        config = self._method.config
-        return resolution(f, self._gate.scales[0], config.tol) if config.scaling else config.tol
-
-    def _at_rest(self, x: Floats, row: Floats) -> bool:
-        config = self._method.config
-        if config.converge_on == "x":
-            units = self.region.width if config.scaling else 1.0
-            still = np.linalg.norm((x - self.x) / units) <= config.tol
-        else:
-            still = abs(row[0] - self.row[0]) <= self._resolution(row[0])
-        if not (still and self.collapsed):
-            return False
-        return bool(np.linalg.norm(violation(row[1:], self._gate.equality) / self._gate.tolerances) <= 1)
-
-    def _update(self, constraints: Floats, spread: Floats) -> None:
-        old, method = self.state, self._method
-        previous = old.constraints if old.iteration else constraints
-        seen = LoopState(
-            old.iteration, old.equality, old.multipliers, old.penalties, constraints, previous, spread
-        )
-        multipliers = _checked(method.multiplier, seen, -math.inf)
-        penalties = _checked(method.penalty, seen, 0.0)
-        self.state = replace(seen, iteration=old.iteration + 1, multipliers=multipliers, penalties=penalties)
+            new, old = merit(np.array([row, iterate.row]))
+            x, row = (iterate.x, iterate.row) if old < new else (x, row)
+        if iterate.move_to(x, row, run.members() if run.lives_on else None):
+            state = self.state
+            multipliers = _checked(method.multiplier, state, -math.inf)
+            iterate.conclude_with(multipliers, _checked(method.penalty, state, 0.0))
 
 
 def _checked(strategy: Any, state: LoopState, floor: float) -> Floats:
@@ -175,4 +142,4 @@ def _checked(strategy: Any, state: LoopState, floor: float) -> Floats:
         raise InputError(
             f"{type(strategy).__name__}.update must give {len(state.penalties)} {wanted}, not {values}"
         )
-    return np.minimum(values, 1e150)
+    return values

@@ -1,19 +1,17 @@
 """How the multipliers lambda and mu change after an inner run."""
 
-import numpy as np
+import math
 
-from hyal._arrays import Floats
-from hyal._model.contracts import LoopState
-from hyal._registry.settings import Settings, positive
+from hyal._kernels import updates
+from hyal._lagrangian.updates import BuiltInUpdate
+from hyal._registry.settings import positive
 
 
-class FirstOrder(Settings):
+class FirstOrder(BuiltInUpdate):
     """lambda + rho h, and max(0, mu + rho g): the paper's update."""
 
-    def update(self, state: LoopState) -> Floats:
-        """The next multipliers."""
-        moved = state.multipliers + state.penalties * state.constraints
-        return np.where(state.equality, moved, np.maximum(moved, 0.0))
+    def _kernel(self) -> updates.Update:
+        return updates.FirstOrder(math.inf)
 
 
 class Safeguarded(FirstOrder):
@@ -25,14 +23,12 @@ class Safeguarded(FirstOrder):
 
     bound: float = positive(1e6)
 
-    def update(self, state: LoopState) -> Floats:
-        """The next multipliers."""
-        return np.minimum(np.maximum(super().update(state), -self.bound), self.bound)
+    def _kernel(self) -> updates.Update:
+        return updates.FirstOrder(self.bound)
 
 
-class NoUpdate(Settings):
+class NoUpdate(BuiltInUpdate):
     """The multipliers stay at zero, which leaves a penalty method."""
 
-    def update(self, state: LoopState) -> Floats:
-        """The same multipliers."""
-        return state.multipliers
+    def _kernel(self) -> updates.Update:
+        return updates.SameMultipliers()

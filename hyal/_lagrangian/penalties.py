@@ -1,14 +1,12 @@
 """How the penalties rho start, and how they change after an inner run."""
 
-import numpy as np
-
-from hyal._arrays import Floats
 from hyal._errors import InputError
-from hyal._model.contracts import LoopState, violation
-from hyal._registry.settings import Settings, number, positive
+from hyal._kernels import updates
+from hyal._lagrangian.updates import BuiltInUpdate
+from hyal._registry.settings import number, positive
 
 
-class Fixed(Settings):
+class Fixed(BuiltInUpdate):
     """Every penalty keeps its first value.
 
     Args:
@@ -17,12 +15,11 @@ class Fixed(Settings):
 
     initial: float = positive(1e3)
 
-    def update(self, state: LoopState) -> Floats:
-        """The same penalties."""
-        return state.penalties
+    def _kernel(self) -> updates.Update:
+        return updates.SamePenalties()
 
 
-class Scheduled(Settings):
+class Scheduled(BuiltInUpdate):
     """initial (k + 1)^power in outer iteration k, whatever the violation.
 
     Args:
@@ -33,12 +30,11 @@ class Scheduled(Settings):
     initial: float = positive(1.0)
     power: float = number(1.5, 0, 10)
 
-    def update(self, state: LoopState) -> Floats:
-        """The next penalties."""
-        return np.full_like(state.penalties, self.initial * (state.iteration + 2) ** self.power)
+    def _kernel(self) -> updates.Update:
+        return updates.Scheduled(self.initial, self.power)
 
 
-class Monotone(Settings):
+class Monotone(BuiltInUpdate):
     """All penalties grow when the largest violation has not fallen by the factor `progress`.
 
     Args:
@@ -55,16 +51,11 @@ class Monotone(Settings):
     threshold: float = number(1e-8, 0)
     maximum: float = positive(1e10)
 
-    def update(self, state: LoopState) -> Floats:
-        """The next penalties."""
-        now = state.violation.max(initial=0.0)
-        before = violation(state.previous, state.equality).max(initial=0.0)
-        if now <= max(self.progress * before, self.threshold):
-            return state.penalties
-        return np.maximum(np.minimum(self.growth * state.penalties, self.maximum), state.penalties)
+    def _kernel(self) -> updates.Update:
+        return updates.Monotone(self.growth, self.progress, self.threshold, self.maximum)
 
 
-class TwoWay(Settings):
+class TwoWay(BuiltInUpdate):
     """Penalties that go up and down between two limits.
 
     Args:
@@ -84,9 +75,6 @@ class TwoWay(Settings):
                 f"the penalty's minimum, {self.minimum:g}, is above its maximum, {self.maximum:g}"
             )
 
-    def _scaled(self, state: LoopState, factors: Floats) -> Floats:
-        return np.minimum(np.maximum(state.penalties * factors, self.minimum), self.maximum)
-
 
 class Adaptive(TwoWay):
     """The paper's rule: each penalty grows while its constraint is violated, and else shrinks.
@@ -99,9 +87,8 @@ class Adaptive(TwoWay):
     growth: float = number(2.0, 1)
     threshold: float = number(1e-4, 0)
 
-    def update(self, state: LoopState) -> Floats:
-        """The next penalties."""
-        return self._scaled(state, np.where(state.violation > self.threshold, self.growth, 1 / self.growth))
+    def _kernel(self) -> updates.Update:
+        return updates.Adaptive(self.minimum, self.maximum, self.growth, self.threshold)
 
 
 class Balanced(TwoWay):
@@ -119,13 +106,5 @@ class Balanced(TwoWay):
     growth: float = number(2.0, 1)
     decay: float = positive(0.9, 1)
 
-    def update(self, state: LoopState) -> Floats:
-        """The next penalties."""
-        # How far the multiplier is about to move, in the constraint's units: 0 for a slack inequality.
-        floor = np.where(state.equality, -np.inf, -state.multipliers / state.penalties)
-        offset = np.abs(np.maximum(state.constraints, floor))
-        lasting = state.constraints * state.previous > 0
-        astray = lasting & (offset > state.spread) & (offset > 0.25 * np.abs(state.previous))
-        # The further off the population lies, in its own widths, the more the penalty grows.
-        growth = np.where(offset > 30 * state.spread, self.growth**3, self.growth)
-        return self._scaled(state, np.where(astray, growth, np.where(offset > 0, self.decay, 1.0)))
+    def _kernel(self) -> updates.Update:
+        return updates.Balanced(self.minimum, self.maximum, self.growth, self.decay)

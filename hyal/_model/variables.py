@@ -16,6 +16,8 @@ FAR = 1e30
 _CUSTOMARY = (1e19, 1e20)
 # How far an integer's range is widened, so that rounding gives its end values an equal share.
 _INTEGER_MARGIN = 0.499
+# A search that ends within this share of the region from an open side was probably held back by it.
+_OPEN_MARGIN = 0.05
 
 
 def nearby(x: Floats, reach: Floats) -> Floats:
@@ -91,6 +93,15 @@ class Region:
     def is_open(self) -> bool:
         return bool(self.open_lower.any() or self.open_upper.any())
 
+    @cached_property
+    def interior(self) -> tuple[Floats, Floats]:
+        """The limits past which a point is near an open side that can still move."""
+        margin = _OPEN_MARGIN * self.width
+        return (
+            np.where(self.open_lower & (self.lower > -FAR), self.lower + margin, -np.inf),
+            np.where(self.open_upper & (self.upper < FAR), self.upper - margin, np.inf),
+        )
+
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Uniform points, one a row."""
         return self.lower + self.width * rng.random((count, len(self.lower)))
@@ -104,8 +115,7 @@ class Region:
         """This region; or a larger one, if x is near or past an open side."""
         if not self.is_open:
             return self
-        below = self.open_lower & (x < self.lower + 0.05 * self.width) & (self.lower > -FAR)
-        above = self.open_upper & (x > self.upper - 0.05 * self.width) & (self.upper < FAR)
+        below, above = x < self.interior[0], x > self.interior[1]
         if not (below.any() or above.any()):
             return self
         reach = 3 * np.maximum(self.width, np.abs(x))

@@ -1,74 +1,191 @@
 """What the parts of one search share."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation.gate import Gate
+from hyal._errors import InputError
+from hyal._evaluation.black_box import BlackBox
+from hyal._evaluation.budget import Budget, Stop
+from hyal._evaluation.compiled import Compiled
+from hyal._evaluation.scales import Scales, spreads, tightening
+from hyal._evaluation.steps import Request
+from hyal._evaluation.view import ProblemView
+from hyal._kernels.job import Job
 from hyal._lagrangian.loop import Loop, Method
-from hyal._model.contracts import Inner
-from hyal._model.variables import FAR, Region
-from hyal._search.optima import Found, Optima
+from hyal._local.outcome import LocalEnd
+from hyal._model.contracts import violation
+from hyal._model.result import Status
+from hyal._model.variables import FAR, Region, Variables
+from hyal._search.archive import Archive
+from hyal._search.optima import Found
+from hyal._search.policy import Policy
 from hyal._search.record import Record
+from hyal._search.stored import Stored
 
 
-@dataclass(eq=False)
-class Context:
-    gate: Gate
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What the user asked for, checked. The target is on the objective as minimized."""
+
+    variables: Variables
     method: Method
-    record: Record
-    rng: np.random.Generator
-    region: Region
-    starts: Floats  # the user's, one a row; there may be none
+    starts: Floats  # one a row; there may be none
+    feasibility_tol: Floats  # one number, or one a constraint
+    tolerance_is_given: bool
+    target: float
     keep_searching: bool
-    optima: Optima = field(init=False)
-    loop: Loop | None = None  # the latest
+    threads: int | None
+    parallelism: int
+    user_errors: Any  # NumPy's error settings, under which the user's code runs; a search ignores such errors
 
-    def __post_init__(self) -> None:
-        self.optima = Optima(self.gate, self.method.config.tol if self.method.config.scaling else 0.0)
+
+class Context:
+    """The state of one search. Activities read it freely, and change it only by filing what they found.
+
+    A black box's sizes show only at a usable point. Until then it is not `open`, and has no `view`,
+    `scales` or `archive`.
+
+    Attributes:
+        work: what activities have asked for, in evaluations. It counts repeats, so it always grows.
+        cost: the nanoseconds that one evaluation is taken to cost.
+        evaluator: answers a request at once, where hyal itself makes the calls one batch at a time.
+        loop: the latest run, whose iterate a configuration without restarts returns.
+    """
+
+    view: ProblemView
+    scales: Scales
+    archive: Archive
+
+    def __init__(
+        self, task: Task, policy: Policy, black_box: BlackBox, budget: Budget, stored: Stored, record: Record
+    ) -> None:
+        self.task, self.policy, self.black_box, self.budget = task, policy, black_box, budget
+        self.stored, self.record = stored, record
+        self.variables, self.method = task.variables, task.method
+        self.rng = np.random.default_rng(black_box.seed)
+        self.region = task.variables.region(task.starts)
+        self.is_open = False
+        self.work, self.cost = 0.0, policy.black_box_cost
+        self.evaluator: Any = None
+        self.loop: Loop | None = None
+        self.sample: tuple[Floats, Floats] | None = None  # usable points of the whole region, and their rows
 
     @property
     def has_local(self) -> bool:
         """Whether there are local solves: a solver for them, and a continuous variable."""
-        return self.method.local is not None and not self.gate.variables.integer.all()
+        return self.method.local is not None and not self.variables.integer.all()
 
     @property
-    def is_plane(self) -> bool:
-        """Whether the problem is compiled and has at most two variables, so that populations are cheapest."""
-        return self.gate.compiled is not None and self.gate.variables.size <= 2
+    def cheapness(self) -> float:
+        """How many times the least patience this problem can afford."""
+        return min(max(self.policy.reference_cost / self.cost, 1.0), self.policy.most_cheapness)
 
-    def new_loop(self, inner: Inner, region: Region, population: int, x: Floats, scales: Floats) -> Loop:
-        """An Augmented Lagrangian run, which uses `scales` if the configuration scales at all."""
-        scales = scales if self.method.config.scaling else np.ones_like(scales)
-        return Loop(self.gate, self.method, inner, region, population, x, scales, self.rng)
+    def open(self) -> None:
+        """Make the view, the scales and the archive, if the sizes have just become known."""
+        layout, task = self.black_box.layout, self.task
+        if self.is_open or layout is None:
+            return
+        count = layout.n_eq + layout.n_ineq
+        if task.feasibility_tol.ndim and task.feasibility_tol.size != count:
+            raise InputError(
+                f"feasibility_tol has {task.feasibility_tol.size} numbers, but the problem has "
+                f"{layout.n_eq} equalities and {layout.n_ineq} inequalities"
+            )
+        equality, config = np.arange(count) < layout.n_eq, self.method.config
+        points, rows = self.stored.latest(1 + count)
+        self.scales = self._measured(
+            rows[np.isfinite(rows).all(axis=1)], self.region.width, np.zeros(1 + count)
+        )
+        tol = config.tol if config.scaling else 0.0
+        self.archive = Archive(self.variables, equality, self.scales, tol, task.target)
+        self.archive.offer(points, rows)
+        self.view = ProblemView(
+            variables=self.variables,
+            equality=equality,
+            n_eq=layout.n_eq,
+            compiled=None,
+            jacobian=self._jacobian if self.black_box.has_jac.any() else None,
+            stored=lambda: self.stored.latest(1 + count),
+            evaluate=None if self.evaluator is None else self._evaluate_now,
+            parallelism=task.parallelism,
+            tolerance_is_given=task.tolerance_is_given,
+            tol=config.tol,
+            referee=self.archive.referee,
+        )
+        self.is_open = True
 
-    def settle(self, loop: Loop) -> Found | None:
-        """Keep a run's iterate as an optimum, if the run has converged."""
-        if not loop.converged:
-            return None
-        found = Found(self.gate.variables.project(loop.x), loop.row, loop.multipliers, None, final=True)
-        return self.optima.add(found, loop.region.width)
+    def use(self, compiled: Compiled, threads: int) -> None:
+        """Let activities know that the problem runs in the kernels."""
+        self.view, self.cost = replace(self.view, compiled=compiled, threads=threads), compiled.cost
 
-    def iterate(self, loop: Loop) -> None:
-        """One outer iteration, on the record."""
-        self.record.permit()
-        self.loop = loop
-        loop.step()
-        self.record.add(loop.x, loop.row, loop.multipliers, loop.penalties)
+    def calibrate(self, points: Floats, rows: Floats) -> None:
+        """Add to the sample of the whole region that spreads and tolerances are taken from."""
+        usable = np.isfinite(rows).all(axis=1)
+        points, rows = self.variables.project(points[usable]), rows[usable]
+        if self.sample is not None:
+            points, rows = np.concatenate([self.sample[0], points]), np.concatenate([self.sample[1], rows])
+        if len(rows):
+            self.sample = points, rows
+            self.rescale(self._measured(rows, self.scales.sizes, self.scales.noise))
+
+    def rescale(self, scales: Scales) -> None:
+        """Replace the scales by a better estimate."""
+        self.scales = scales
+        self.archive.rescale(scales)
+
+    def file(self, end: LocalEnd, width: Floats) -> Found | None:
+        """Put the end of a search in the archive. Returns the optimum that it is, if any."""
+        self.work += end.work / self.cost
+        found = self.archive.add(end, width)
+        if (
+            self.ran_away(end.x, end.row)
+            and (violation(end.row[1:], self.view.equality) <= end.tolerances).all()
+        ):
+            raise Stop(Status.UNBOUNDED)
+        best = self.archive.optima.best
+        if end.noise is not None and (best is None or best.end is end):
+            self.rescale(replace(self.scales, noise=end.noise))
+        return found
+
+    def charge(self, request: Request) -> None:
+        """Count a request as work: points when they are asked for, and a job once it has run."""
+        self.work += request.work / self.cost if isinstance(request, Job) else len(request)
+
+    def seed(self) -> int:
+        """For an activity's own random numbers."""
+        return int(self.rng.bit_generator.random_raw()) >> 1
 
     def ran_away(self, x: Floats, row: Floats) -> bool:
         """Whether a point lies at infinity, with an objective far below those of the first points."""
-        gate = self.gate
-        if not self.region.is_open:
+        if not self.region.is_open or self.sample is None:
             return False
-        bound = np.where(x < 0, gate.variables.lower, gate.variables.upper)
-        if not ((np.abs(x) > 1e-3 * FAR) & (np.abs(bound) >= FAR)).any():
+        policy, bound = self.policy, np.where(x < 0, self.variables.lower, self.variables.upper)
+        if not ((np.abs(x) > policy.unbounded_share * FAR) & (np.abs(bound) >= FAR)).any():
             return False
-        return bool(row[0] < np.fmin.reduce(gate.probed()[1][:4, 0], initial=np.inf) - 10 * gate.scales[0])
+        first = self.sample[1][: policy.probes, 0].min()
+        return bool(row[0] < first - policy.unbounded_spreads * self.scales.spreads[0])
 
-    def explored(self, turn: int) -> Region:
-        """The region for a restart. Open sides take turns at distances up to a thousand times further."""
-        if self.region.is_open and (best := self.gate.best) is not None:
-            self.region = self.region.around(best[0])
-        return self.region.widened((1, 1, 10, 1, 100, 1, 1000)[turn % 7])
+    def explore(self, turn: int) -> Region:
+        """The region for a restart, after moving any open side that the incumbent has come near."""
+        if not self.region.is_open:
+            return self.region
+        if (incumbent := self.archive.incumbent) is not None:
+            self.region = self.region.around(incumbent[0])
+        return self.region.widened(self.policy.widenings[turn % len(self.policy.widenings)])
+
+    def _measured(self, rows: Floats, sizes: Floats, noise: Floats) -> Scales:
+        wanted = self.task.feasibility_tol  # one for each constraint is taken at its word
+        return Scales(sizes, spreads(rows), noise, wanted if wanted.ndim else wanted * tightening(rows))
+
+    def _evaluate_now(self, request: Request) -> Any:
+        answer = self.evaluator.evaluate(request)
+        self.charge(request)
+        return answer
+
+    def _jacobian(self, x: Floats) -> Any:
+        with np.errstate(**self.task.user_errors):
+            given = self.black_box.jacobian(self.variables.expand(x))
+        return given and (given[0][:, self.variables.free], given[1])

@@ -1,127 +1,155 @@
-"""Restarted evolutionary runs, each advanced one outer iteration at a time."""
+"""Restarted evolutionary runs, each advanced a turn at a time."""
 
+import logging
 import math
-from collections.abc import Iterator
-from itertools import count
+from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
 from hyal._arrays import Floats
+from hyal._evaluation.steps import Steps
 from hyal._inner.adaptive import CMAES
-from hyal._lagrangian.loop import Loop
+from hyal._lagrangian.loop import Loop, Setup
 from hyal._model.contracts import Inner
+from hyal._search.accounts import Account
 from hyal._search.context import Context
 from hyal._search.local_solves import LocalSolves
-from hyal._search.recognition import Course, joined, would_reach
+from hyal._search.optima import Found
+from hyal._search.polishing import Polishing
+from hyal._search.runs import advance, new_loop, population_size, search_name, settle
 from hyal._search.scan import scan
-from hyal._search.settling import Watch, close_in
-from hyal._search.stopping import Tally
 
-# CMA-ES leaves the work to any other search past this many variables, where its cost of n^2 a point
-# tells, and on a compiled plane, which large populations simply cover.
-_CMAES_VARIABLES = 200
-# About the most doubles that a population chosen here holds.
-_POPULATION_NUMBERS = 4_000_000
-# Soft penalties lead every run down the same path from the unconstrained optimum, and stiff ones hide the
-# landscape's shape. So runs take turns, and runs that agree are not merely making the same mistake.
-_CONSTRAINT_SCALES = (1.0, 0.1, 1.0, 0.01)
-# The work of a search whose last run ended worse than another's counts this many times over.
-_HANDICAP = 4
+logger = logging.getLogger("hyal")
+
+_SMALLEST_SCALE = 1e-100  # so that a penalty divided by its square is finite
+
+
+@dataclass(eq=False)
+class Series:
+    """The runs of one inner search, one after the other, each with twice the population."""
+
+    inner: Inner
+    name: str
+    work: float = 0.0
+    restarts: int = 0
+    busy: bool = False
+    run: tuple[Loop, Polishing] | None = None
+    latest: float = math.nan  # the value of its last optimum
 
 
 class Evolution:
+    """The inner searches take turns. With evaluations in flight, there are as many series as needed."""
+
     def __init__(self, context: Context, local: LocalSolves | None) -> None:
-        self._context, self._gate, self._local = context, context.gate, local
-        inners = context.method.inners
-        if self._gate.variables.size > _CMAES_VARIABLES or context.is_plane:
-            inners = tuple(inner for inner in inners if not isinstance(inner, CMAES)) or inners
-        self._inners = inners
-        self._scale_caps = np.full(1 + len(self._gate.equality), np.inf)
-        self.tally = Tally()
-        self._turn = 0  # runs started
-        self._strands = [self._runs(inner) for inner in inners]
-        self._spent = [0.0] * len(inners)
-        self._latest = [math.nan] * len(inners)  # the value of each search's last optimum
+        self._context, self._local = context, local
+        self.inners = context.method.inners
+        if context.variables.size > context.policy.cmaes_variables:
+            self.inners = tuple(inner for inner in self.inners if not isinstance(inner, CMAES)) or self.inners
+        self.account = Account(
+            usual=population_size(context, 0) * context.policy.generations(context.variables.size)
+        )
+        self._series = [Series(inner, search_name(inner)) for inner in self.inners]
+        self._starts = deque(context.task.starts)
+        self._scale_caps = np.full(1 + len(context.view.equality), np.inf)
+        self._runs = 0
+        self._calibrated = False
 
-    def advance(self) -> None:
-        """One outer iteration of the search that has had the least, and any local solve from its iterate."""
-        strand = self._spent.index(min(self._spent))
-        before, runs = self._gate.proposed, len(self.tally.outcomes)
-        next(self._strands[strand])
-        optima = self._context.optima
-        others = [value for value in self._latest if math.isfinite(value)]
-        beaten = bool(others) and self._latest[strand] > min(others) + optima.gap(min(others))
-        self._spent[strand] += (self._gate.proposed - before) * (_HANDICAP if beaten else 1)
-        if len(self.tally.outcomes) > runs and math.isfinite(self.tally.outcomes[-1]):
-            self._latest[strand] = self.tally.outcomes[-1]
+    @property
+    def crowding(self) -> float:
+        """How many series there are for each inner search."""
+        return len(self._series) / len(self.inners)
 
-    def close_in(self, x: Floats) -> None:
-        """Let a small population settle around x."""
-        close_in(self._context, self._inners[-1], self._population(0), x)
+    def suggest(self, x: Floats) -> None:
+        """Let the next run start from x."""
+        self._starts.appendleft(x)
 
-    def _runs(self, inner: Inner) -> Iterator[None]:
+    def turns(self) -> list[Steps[None]]:
+        """The next turn of the series that has had the least; in the kernels, of all that are free."""
         context = self._context
-        for restart in count():
-            turn, self._turn = self._turn, self._turn + 1
-            region = context.explored(turn)
-            x = context.starts[turn] if turn < len(context.starts) else region.sample(context.rng, 1)[0]
-            scales = np.minimum(self._gate.scales, self._scale_caps)
-            scales[1:] *= _CONSTRAINT_SCALES[restart % len(_CONSTRAINT_SCALES)]
-            loop = context.new_loop(inner, region, self._population(restart), x, scales)
-            yield from self._run(loop, first=restart == 0)
-            scan(context)
-            yield
+        if not self._calibrated:
+            self._calibrated = True
+            return [self._calibrate()]
+        free = sorted((series for series in self._series if not series.busy), key=lambda series: series.work)
+        if not free and context.task.parallelism > 1:
+            inner = self.inners[len(self._series) % len(self.inners)]
+            free = [Series(inner, search_name(inner), min(series.work for series in self._series))]
+            self._series += free
+        chosen = free if context.view.compiled is not None and not context.record.is_limited else free[:1]
+        for series in chosen:
+            series.busy = True
+        return [self._turn(series) for series in chosen]
 
-    def _population(self, restart: int) -> int:
-        """It grows with each restart. A compiled problem affords more, and more so with few variables."""
-        size, restart = self._gate.variables.size, min(restart, 10)
-        if self._gate.compiled is None:
-            return 8 * round(min(max(24, min(4 * size, 48)) * 2**restart, 512 + 32 * size) / 8)
-        wanted = 256 * 2**restart if self._context.is_plane and restart else 64 * 2**restart
-        limit = min(512 * size, 2048, _POPULATION_NUMBERS / (4 * size + 3 * len(self._gate.equality)))
-        return 64 * max(1, round(min(wanted, limit) / 64))
+    def _calibrate(self) -> Steps[None]:
+        context, policy = self._context, self._context.policy
+        points = context.region.sample(
+            context.rng, policy.cheap_sample if context.view.compiled else policy.sample
+        )
+        context.calibrate(points, (yield points))
 
-    def _run(self, loop: Loop, first: bool) -> Iterator[None]:
-        """Yields after every outer iteration but the last."""
-        context = self._context
-        watch, course = Watch(loop), Course(context, first)
-        while True:
-            context.iterate(loop)
-            found = None
-            if self._lured(loop, first):
-                break
-            if (found := course.confirmed(loop)) is not None:
-                found.count += 1
-                break
-            ending = loop.converged or watch.stalled()
-            if self._local and (ending or course.due(loop)) and np.isfinite(loop.row[0]):
-                reach = min(max(loop.share, 1e-4), 0.03)
-                found = would_reach(context, loop) or self._local.start_at(loop.x, reach, loop.region.width)
-                ending = ending or joined(context, loop) is not None
-                course.polished(loop, found)
-            if ending:
-                found = context.settle(loop) or found
-                break
-            yield
-        self.tally.outcomes.append(math.nan if found is None else found.row[0])
+    def _turn(self, series: Series) -> Steps[None]:
+        context, policy = self._context, self._context.policy
+        loop, polishing = series.run = series.run or self._begin(series)
+        beaten = self._is_beaten(series)
+        allowed = max(policy.least_turn_cost / context.cost, policy.turn_share * self.account.work)
+        allowed /= policy.handicap if beaten else 1
+        before = loop.evaluations
+        yield from advance(context, loop, series.name, polishing.wait(loop), allowed, polishing.narrow)
+        series.work += (loop.evaluations - before) * (policy.handicap if beaten else 1)
+        ended, found = yield from self._judge(loop, polishing)
+        if ended:
+            series.run, series.restarts = None, series.restarts + 1
+            self.account.count_search()
+            if found is not None:
+                found.runs, series.latest = found.runs + 1, found.score
+            yield from scan(context)
+        series.busy = False
 
-    def _lured(self, loop: Loop, first: bool) -> bool:
-        """Learn from an iterate that a low objective has drawn out of the feasible set. True if it is lost.
+    def _judge(self, loop: Loop, polishing: Polishing) -> Steps[tuple[bool, Found | None]]:
+        """Whether the run is over, and the optimum that it came to. This may take a local solve."""
+        context, iterate = self._context, loop.iterate
+        if iterate.diverging:
+            self._scale_caps = np.minimum(self._scale_caps, scale_caps(context, loop))
+            return True, None
+        if (found := polishing.confirmed(loop)) is not None:
+            found.count += 1
+            return True, found
+        if self._local is not None and (iterate.ended or polishing.is_due(loop)):
+            shortest, longest = context.policy.polish_reach
+            reach = min(max(iterate.share, shortest), longest)
+            _, found = yield from self._local.solve(iterate.x, reach, loop.region.width, "a run's iterate")
+            polishing.note(loop, found)
+        return iterate.ended, (yield from settle(context, loop)) or found
 
-        Later runs scale each broken constraint so that its first penalty would have cancelled that gain.
-        """
-        gate = self._gate
-        excess, score = gate.referee.standing
-        gain = score - loop.row[0]
-        state = loop.state
-        if excess or not gain > 0:
-            return False
-        broken = (violation := state.violation) * loop.scales[1:] > gate.tolerances
-        # It is lost if the objective plunges while the violation stays: no penalty could follow that.
-        lost = state.iteration > 1 and gain > 10 * (gate.scales[0] + abs(score))
-        lost = lost and bool((broken & (violation > 0.9 * np.abs(state.previous))).any())
-        if lost or (first and state.iteration == 1):
-            enough = violation * loop.scales[1:] * math.sqrt(gate.scales[0] / gain)
-            caps, drawn = self._scale_caps[1:], broken & (lost | (violation > state.spread))
-            np.minimum(caps, np.maximum(enough, 1e-100), out=caps, where=drawn)
-        return lost
+    def _begin(self, series: Series) -> tuple[Loop, Polishing]:
+        context, policy, size = self._context, self._context.policy, self._context.variables.size
+        region = context.explore(self._runs)
+        self._runs += 1
+        x = self._starts.popleft() if self._starts else region.sample(context.rng, 1)[0]
+        divisors = np.minimum(context.scales.spreads, self._scale_caps)
+        divisors[1:] *= policy.constraint_scales[series.restarts % len(policy.constraint_scales)]
+        population = population_size(context, series.restarts)
+        logger.info(
+            "Starting run %d of %s, after %d evaluations.",
+            series.restarts + 1,
+            series.name,
+            context.budget.count,
+        )
+        setup = Setup(series.inner, region.around(x), x, population, int(policy.generations(size)), divisors)
+        return new_loop(context, setup), Polishing(context, first=series.restarts == 0)
+
+    def _is_beaten(self, series: Series) -> bool:
+        """Whether its last run ended clearly worse than another's."""
+        best = min((other.latest for other in self._series if other.latest == other.latest), default=math.inf)
+        return series.latest > best + self._context.archive.optima.gap(best)
+
+
+def scale_caps(context: Context, loop: Loop) -> Floats:
+    """Divisors under which the first penalty would have cancelled what a diverging iterate gained.
+
+    A violation v adds (v / s)^2 spreads of f, so s = v sqrt(spread / gain). They are inf for the others.
+    """
+    row, violation = loop.iterate.row, loop.state.violation * loop.divisors[1:]
+    enough = violation * math.sqrt(context.scales.spreads[0] / abs(loop.iterate.best_score - row[0]))
+    broken = violation > context.scales.tolerances
+    return np.append(np.inf, np.where(broken, np.maximum(enough, _SMALLEST_SCALE), np.inf))

@@ -1,70 +1,76 @@
-"""The first evaluations: they show the functions' sizes, and whether their trace can be trusted."""
+"""The first evaluations: they show the functions' sizes and spreads, and find a usable point."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._errors import InputError
-from hyal._evaluation.compiled import Compiled
-from hyal._evaluation.gate import Gate, Stop
-from hyal._model.problem import Problem
+from hyal._evaluation.budget import Stop
+from hyal._evaluation.steps import Steps
 from hyal._model.result import Status
-from hyal._model.variables import Region
-from hyal._tracing.trace import Untraceable
-
-_PROBES = 4  # random points, besides the user's
-_BATCH = 16
+from hyal._search.activity import Activity
+from hyal._search.context import Context
 
 
 class Opening:
-    """`note` says why the problem is not compiled."""
+    """The user's starts and a few random points; then more, for as long as none is usable.
 
-    def __init__(self, problem: Problem, gate: Gate, reason: str) -> None:
-        self._problem, self._gate = problem, gate
-        self.note = reason
+    With several evaluations in flight each point is an activity, so that the slowest holds up nothing.
+    `finish` is called when it is done. With `has_program`, the kernels look for a usable point.
+    """
 
-    def run(self, region: Region, starts: Floats, rng: np.random.Generator) -> None:
-        gate, compiled = self._gate, None
-        if not self.note:
-            try:
-                compiled = Compiled(self._problem, gate.variables)
-            except Untraceable as reason:
-                self.give_up(str(reason))
-        try:
-            gate.probe(np.vstack([starts, region.sample(rng, _PROBES)]))
-            # The real functions must give a usable point too, or the trace would go unchecked.
-            for turn in range(
-                (2000 + 200 * min(gate.variables.size, 100)) // _BATCH * (gate.variables.size > 0)
-            ):
-                if gate.ready or (compiled is not None and turn > 2):
-                    break
-                gate.probe(_look_further(region, starts, rng, turn))
-        finally:
-            if compiled is not None:
-                self._adopt(compiled)
-        if not gate.ready:
+    def __init__(self, context: Context, has_program: bool, finish: Callable[[], None]) -> None:
+        self._context, self.finish = context, finish
+        policy, size = context.policy, context.variables.size
+        self._queue = np.vstack([context.task.starts, context.region.sample(context.rng, policy.probes)])
+        self._least = self._most = len(self._queue)
+        if size:
+            self._most += int(policy.most_real_probes if has_program else policy.most_probes(size))
+        self._has_program = has_program
+        self._turn = self._asked = self._answered = 0
+
+    @property
+    def done(self) -> bool:
+        if self._context.is_open:
+            return self._answered >= self._least and not (self._turn == 0 and len(self._queue))
+        return self._has_program and self._answered >= self._most
+
+    def review(self) -> None:
+        pass
+
+    def reason(self) -> str:
+        return "the first points are in"
+
+    def next_activities(self, live: int) -> list[Activity]:
+        context = self._context
+        if self._answered >= self._most and not context.is_open:
             raise Stop(Status.NO_USABLE_POINT)
+        if not len(self._queue):
+            if self._asked >= self._most:
+                return []
+            self._queue, self._turn = self._further_points(), self._turn + 1
+        count = len(self._queue) if context.task.parallelism == 1 else 1
+        points, self._queue = self._queue[:count], self._queue[count:]
+        self._asked += count
+        return [Activity(self._probe(points))]
 
-    def _adopt(self, compiled: Compiled) -> None:
-        gate = self._gate
-        if not gate.ready:
-            gate.black_box.layout = compiled.layout
-            gate.use(None)
-        if fault := compiled.fault(*gate.probed()):
-            self.give_up(fault)
-        else:
-            gate.use(compiled)
+    def _probe(self, points: Floats) -> Steps[None]:
+        rows = yield points
+        self._answered += len(points)
+        if rows is not None:
+            self._context.calibrate(points, rows)
 
-    def give_up(self, reason: str) -> None:
-        """Use the real functions, unless the user insists on the program."""
-        if self._problem.compile is True:
-            raise InputError(f"compile=True, but the problem cannot be compiled: {reason}") from None
-        self.note = reason
-
-
-def _look_further(region: Region, starts: Floats, rng: np.random.Generator, turn: int) -> Floats:
-    """More points, when none has been usable: by turns anywhere, and at some distance around a start."""
-    points = region.widened(10 ** (turn // 2 % 4)).sample(rng, _BATCH)
-    if turn % 2 and len(starts):
-        x = starts[turn // 2 % len(starts)]
-        points = x + (points - x) * 10 ** rng.uniform(-4, 0, (_BATCH, 1))
-    return points
+    def _further_points(self) -> Floats:
+        """Anywhere; or, once the first points have failed, by turns further out and nearer a start."""
+        context, policy, turn = self._context, self._context.policy, self._turn
+        if context.is_open or self._answered < self._least:
+            return context.region.sample(context.rng, policy.probe_batch)
+        widening, starts = (
+            policy.probe_widenings[turn // 2 % len(policy.probe_widenings)],
+            context.task.starts,
+        )
+        points = context.region.widened(widening).sample(context.rng, policy.probe_batch)
+        if turn % 2 and len(starts):
+            x = starts[turn // 2 % len(starts)]
+            points = x + (points - x) * policy.nearest_probe ** context.rng.random((len(points), 1))
+        return points

@@ -1,113 +1,155 @@
-"""The distinct feasible points where searches have converged."""
+"""The distinct feasible points where searches have converged, and the one definition of "the same"."""
 
+import bisect
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation.gate import Gate
-from hyal._evaluation.scales import resolution
-from hyal._local.descent import Interest
-from hyal._model.result import KKT
-from hyal._model.variables import nearby
+from hyal._evaluation.scales import Scales, resolution
+from hyal._local.outcome import Known, LocalEnd
+from hyal._model.contracts import violation
+from hyal._model.variables import Variables, nearby
 
 MAX_KEPT = 500
+# Relative changes in f: the least that a refined solve resolves, and the least that any search does.
+_MARGIN, _GAP = 1e-8, 1e-6
+# A quick local solve ends within this share of the region, and this many gaps, of its optimum.
+_SAME_SHARE, _SAME_GAPS = 1e-3, 100
+# A converged search ends within this share.
+_TOUCHING_SHARE = 1e-5
+# The luckiest of thousands of noisy samples lies about this many deviations below the true value.
+_LUCKY_DEVIATIONS = 4
 
 
 @dataclass(eq=False)
 class Found:
-    x: Floats
-    row: Floats
-    multipliers: Floats
-    residuals: KKT | None  # None where a population settled
-    final: bool  # converged to full accuracy, so fit to be called a success
+    """An optimum: the best end that reached it, and how many searches did."""
+
+    end: LocalEnd
+    score: float  # f, plus each violation at twice its multiplier
     count: int = 1
+    runs: int = 0  # evolutionary runs among them
+    solves: int = 0  # local solves among them that did not start near a known optimum
 
 
 class Optima:
-    def __init__(self, gate: Gate, tol: float) -> None:
-        self._gate, self._tol = gate, tol
-        self.found: list[Found] = []
-        self.best: Found | None = None  # among the final ones
-        self._points = np.empty((0, gate.variables.size))
+    """Kept in rising order of score.
 
-    def score(self, row: Floats) -> float:
-        """The referee's score, or inf if the row is infeasible."""
-        excess, score = self._gate.referee.judge(row)
-        return np.inf if excess else score
+    Attributes:
+        best: the best of those that are certified.
+    """
+
+    def __init__(self, variables: Variables, equality: np.ndarray, scales: Scales, tol: float) -> None:
+        self._variables, self._equality, self._tol = variables, equality, tol
+        self.found: list[Found] = []
+        self.best: Found | None = None
+        self._scores: list[float] = []
+        self.rescale(scales)
+
+    def rescale(self, scales: Scales) -> None:
+        """Compare by these scales from now on."""
+        self._spread, self._luck = float(scales.spreads[0]), _LUCKY_DEVIATIONS * float(scales.noise[0])
+        self._known: Known | None = None
+        self._variety: int | None = None
 
     def margin(self, score: float) -> float:
         """Scores closer than this are the same value."""
-        return resolution(score, self._gate.scales[0], max(self._tol, 1e-8))
+        return resolution(score, self._spread, max(self._tol, _MARGIN)) + self._luck
 
     def gap(self, score: float) -> float:
         """Optima whose values are further apart than this differ by more than a search's inaccuracy."""
-        return resolution(score, self._gate.scales[0], max(self._tol, 1e-6)) + 1e-13 * abs(score)
+        return resolution(score, self._spread, max(self._tol, _GAP)) + 1e-13 * abs(score) + self._luck
 
-    def near(self, x: Floats, reach: Floats) -> list[Found]:
-        """Those within `reach` of x in every variable."""
-        return [self.found[i] for i in np.flatnonzero((np.abs(self._points - x) <= reach).all(axis=1))]
+    @property
+    def known(self) -> Known:
+        """What a local solve is told."""
+        if self._known is None:
+            points = np.array([found.end.x for found in self.found]).reshape(-1, self._variables.size)
+            cutoff = math.inf if self.best is None else self.best.score - self.margin(self.best.score)
+            self._known = Known(points, np.array(self._scores), cutoff)
+        return self._known
 
-    def match(self, x: Floats, row: Floats, width: Floats) -> Found | None:
+    @property
+    def variety(self) -> int:
+        """The number of different values among them."""
+        if self._variety is None:
+            steps = sum(high - low > self.gap(low) for low, high in pairwise(self._scores))
+            self._variety = steps + bool(self._scores)
+        return self._variety
+
+    def at_best_value(self) -> list[Found]:
+        """The best, and those that tie with it, such as its mirror images."""
+        return [] if self.best is None else self._within(self.best.score, self.gap(self.best.score))
+
+    def match(self, x: Floats, f: float, width: Floats) -> Found | None:
         """The optimum that this point is, to the accuracy of a quick local solve."""
-        for found in self.near(x, np.where(self._gate.variables.integer, 0.0, nearby(x, 1e-3 * width))):
-            if abs(row[0] - found.row[0]) <= 100 * self.gap(row[0]):
-                return found
+        if candidates := self._within(f, _SAME_GAPS * self.gap(f)):
+            reach = nearby(x, _SAME_SHARE * width)
+            if self._variables.has_integers:
+                reach[self._variables.integer] = 0.0
+            for found in candidates:
+                if 0 not in (np.abs(found.end.x - x) <= reach).tobytes():
+                    return found
         return None
-
-    def interest(self, x: Floats, row: Floats, width: Floats) -> Interest:
-        """What the end of a quick local solve is worth."""
-        if self.best is None:
-            return Interest.PROMISING
-        score, best = self.score(row), self.score(self.best.row)
-        if score < best - self.margin(best):
-            return Interest.PROMISING
-        if self.match(x, row, width) is not None:
-            return Interest.KNOWN
-        close = self.margin(best) < score - best < 1e-7 * self._gate.scales[0]
-        return Interest.PROMISING if close else Interest.NEW
-
-    def explains(self, x: Floats, row: Floats, width: Floats) -> bool:
-        """Whether a point is no better than the best optimum, but for the inaccuracy of that."""
-        if self.best is None:
-            return False
-        allowed = self.gap if self.touches(x, width) else self.margin
-        return self.score(self.best.row) - self.score(row) <= allowed(row[0])
 
     def touches(self, x: Floats, width: Floats) -> bool:
         """Whether x is at the best optimum, to the accuracy of a converged search."""
-        return self.best is not None and bool((np.abs(x - self.best.x) <= nearby(x, 1e-5 * width)).all())
+        if self.best is None:
+            return False
+        return bool((np.abs(x - self.best.end.x) <= nearby(x, _TOUCHING_SHARE * width)).all())
 
-    def add(self, new: Found, width: Floats) -> Found:
-        """Keep a converged point, or count it towards the optimum that it is."""
-        kept = self.match(new.x, new.row, width)
-        if kept is None:
-            kept = new
-            self.found.append(new)
-        else:
+    def explains(self, x: Floats, score: float, width: Floats) -> bool:
+        """Whether a point is no better than the best optimum, but for the inaccuracy of that."""
+        if self.best is None:
+            return False
+        lead = self.best.score - score
+        return lead <= self.margin(score) or (lead <= self.gap(score) and self.touches(x, width))
+
+    def add(self, end: LocalEnd, width: Floats) -> Found:
+        """Keep a stationary end, or count it towards the optimum that it is."""
+        kept = self.match(end.x, float(end.row[0]), width)
+        if kept is not None:
             kept.count += 1
-            if self._improves(new, kept):
-                new.count = kept.count
-                vars(kept).update(vars(new))
-        if kept.final and (self.best in (None, kept) or self.score(kept.row) < self.score(self.best.row)):
+            if kept.end.certified and not end.certified:
+                return kept
+        score = self._score(end)
+        if kept is None:
+            kept = Found(end, score)
+        elif self._improves(end, score, kept):
+            position = self.found.index(kept)
+            del self.found[position], self._scores[position]
+            kept.end, kept.score = end, score
+        else:
+            return kept
+        position = bisect.bisect_right(self._scores, score)
+        self.found.insert(position, kept)
+        self._scores.insert(position, score)
+        if end.certified and (self.best is None or score < self.best.score):
             self.best = kept
-            self._gate.price(kept.multipliers)
         if len(self.found) > MAX_KEPT:
-            self.found = [
-                found for i, found in enumerate(self.ranked()) if i < MAX_KEPT // 2 or found is self.best
-            ]
-        self._points = np.array([found.x for found in self.found])
+            position = -2 if self.found[-1] is self.best else -1
+            del self.found[position], self._scores[position]
+        self._known = self._variety = None
         return kept
 
-    def _improves(self, new: Found, old: Found) -> bool:
-        if new.final != old.final:
-            return new.final
-        gain = self.score(old.row) - self.score(new.row)
-        if (new.residuals is None) == (old.residuals is None):
+    def _within(self, score: float, distance: float) -> list[Found]:
+        first = bisect.bisect_left(self._scores, score - distance)
+        return self.found[first : bisect.bisect_right(self._scores, score + distance)]
+
+    def _score(self, end: LocalEnd) -> float:
+        if end.multipliers is None or not len(self._equality):
+            return float(end.row[0])
+        charge = 2 * float(np.add.reduce(np.abs(end.multipliers) * violation(end.row[1:], self._equality)))
+        return float(end.row[0]) + (charge if math.isfinite(charge) else 0.0)
+
+    def _improves(self, new: LocalEnd, score: float, old: Found) -> bool:
+        if new.certified != old.end.certified:
+            return new.certified
+        gain = old.score - score
+        if (new.residuals is None) == (old.end.residuals is None):
             return gain > 0
         # A KKT point has the better multipliers, so it stands unless a population clearly beats it.
-        return gain > self.margin(old.row[0]) * (1 if new.residuals is None else -1)
-
-    def ranked(self) -> list[Found]:
-        """Best first."""
-        return sorted(self.found, key=lambda found: self.score(found.row))
+        return gain > self.margin(old.score) * (1 if new.residuals is None else -1)

@@ -1,118 +1,138 @@
-"""The default search: local solves and evolutionary runs that share one budget.
+"""The default plan: local solves and evolutionary runs share one budget, until the stopping rule is met."""
 
-Nothing here reads the clock or a cap, so a seed always gives the same points.
-"""
-
+import functools
+import logging
 import math
+from collections import deque
 
-from hyal._arrays import Floats
-from hyal._evaluation.gate import Stop
+from hyal._evaluation.budget import Stop
+from hyal._evaluation.steps import Steps
 from hyal._model.result import Status
+from hyal._search.accounts import Account, most_behind
+from hyal._search.activity import Activity
+from hyal._search.closing import close_search
 from hyal._search.context import Context
 from hyal._search.evolution import Evolution
-from hyal._search.least_violation import lessen_violation
 from hyal._search.local_solves import LocalSolves
-from hyal._search.scan import scan
 from hyal._search.stopping import StoppingRule
+
+logger = logging.getLogger("hyal")
 
 
 class Portfolio:
+    """Of the kinds of search that the stopping rule still wants, it starts the one furthest behind its share.
+
+    When the rule wants none, a closing activity converges on the best point. The search is done if that
+    gains nothing.
+    """
+
     def __init__(self, context: Context) -> None:
-        self._context, self._gate = context, context.gate
+        self._context, policy = context, context.policy
         self._local = LocalSolves(context) if context.has_local else None
         self._evolution = Evolution(context, self._local)
-        self._rule = StoppingRule(context, self._local.tally if self._local else None, self._evolution.tally)
-        self._standing = (math.inf, math.inf)  # of the best point at the last gain
-        self._local_share = 1.0  # local solves' work for each unit of evolution's
-        self._local_lead = 0.0  # how far they are ahead of that share
-        # In the kernels, an iteration of a local solver takes as long as about this many evaluations.
-        self._iteration_cost = 3000 / (4 + self._gate.variables.size) if self._gate.compiled else 0.0
-
-    def run(self) -> None:
-        context, gate = self._context, self._gate
-        head_start = max(1800 / gate.variables.size, 200)  # evaluations
+        self._accounts = [self._evolution.account]
         if self._local is not None:
-            for x in context.starts:
-                self._solve_locally(x)
-            # Most smooth problems fall to the first few local solves, so these do not wait their turn.
-            while self._local.tally.work < head_start and self._rule.pending()[0]:
-                self._solve_locally()
-        gate.calibrate(gate.evaluate(context.region.sample(context.rng, 128 if gate.compiled else 16)))
-        self._local_share, self._local_lead = 1.0, max(self._work() - head_start, 0.0)
-        self._search()
-        if gate.referee.standing[0] > 0:
-            lessen_violation(context)
-            if self._note_gain() and gate.referee.standing[0] == 0:
-                self._search()
-        while context.keep_searching:
-            before = gate.nfev
-            self._renew_patience()
-            self._search(trust_agreement=False)
-            if gate.nfev == before or gate.nfev > 100 * gate.variables.combinations:  # no new point is left
-                break
+            self._local.account.turn_at = -policy.head_start(context.variables.size)
+            self._accounts.insert(0, self._local.account)
+        self._rule = StoppingRule(context, self._local, self._evolution)
+        self._starts = deque(context.task.starts)  # that local solves have yet to begin from
+        self._adopted: object = None
+        self._standing = (math.inf, math.inf)  # of the incumbent at the last gain
+        self._gains = 0
+        self._closing = False
+        self._closed_at = -1  # the number of gains when the last closing began
+        self._renewed_at: int | None = None  # the evaluations when keep_searching last renewed the patience
+        self._exhausted = False
+        self.review()
 
-    def _search(self, trust_agreement: bool = True) -> None:
-        while True:
-            local, evolution = self._rule.pending(trust_agreement)
-            if local and (self._local_lead <= 0 or not evolution):
-                self._solve_locally()
-            elif evolution:
-                self._evolve()
-            elif not self._finish():
-                return
-            if not (local and evolution):  # neither may save up turns while it rests
-                self._local_lead = 0.0
-
-    def _work(self) -> float:
-        return self._gate.proposed + (self._iteration_cost * self._local.iterations if self._local else 0.0)
-
-    def _solve_locally(self, x: Floats | None = None) -> None:
-        assert self._local is not None
-        before = self._work()
-        self._local.restart(x)
-        self._local.tally.work += (work := self._work() - before)
-        self._local_lead += work / self._local_share
-        # The budget follows the gains: local solves that find nothing better get less and less of it.
-        self._local_share = min(max(self._local_share * (2.0 if self._note_gain() else 0.85), 0.1), 1.0)
-
-    def _evolve(self) -> None:
-        before, proposed = self._work(), self._gate.proposed
-        self._evolution.advance()
-        self._evolution.tally.work += self._gate.proposed - proposed
-        self._local_lead -= self._work() - before
-        self._note_gain()
-
-    def _note_gain(self) -> bool:
-        """Whether the best point has clearly improved. If so, both kinds' patience starts again."""
-        gate = self._gate
-        if (best := gate.best) is None:
+    @property
+    def done(self) -> bool:
+        if self._closing or self._closed_at != self._gains or self._wanted():
             return False
-        (excess, score), (old_excess, old_score) = gate.referee.standing, self._standing
-        if excess == 0 and self._context.ran_away(*best):
-            raise Stop(Status.UNBOUNDED)
+        return self._exhausted or not self._context.task.keep_searching
+
+    def review(self) -> None:
+        """Note a clear gain of the incumbent, and a better point that was never asked for."""
+        context, archive = self._context, self._context.archive
+        if archive.adopted is not self._adopted and archive.adopted is not None:
+            self._adopted = archive.adopted
+            self._starts.appendleft(archive.adopted[0])
+            self._evolution.suggest(archive.adopted[0])
+            self._renew()
+        (excess, score), (old_excess, old_score) = archive.standing, self._standing
         if excess or old_excess:
-            gained = excess < 0.9 * old_excess
+            gained = excess < context.policy.violation_gain * old_excess
         else:
-            gained = score < old_score - self._context.optima.gap(score)
+            gained = score < old_score - archive.optima.gap(score)
         if gained:
             self._standing = excess, score
-            self._renew_patience()
-        return gained
+            self._renew()
+            if excess == 0 and context.region.is_open and context.ran_away(*archive.incumbent):  # type: ignore[misc]
+                raise Stop(Status.UNBOUNDED)
 
-    def _renew_patience(self) -> None:
-        self._evolution.tally.gain()
-        if self._local is not None:
-            self._local.tally.gain()
+    def next_activities(self, live: int) -> list[Activity]:
+        context = self._context
+        if self._starts and self._local is not None:
+            return [self._activity(self._local.account, self._local.solve_from(self._starts.popleft()))]
+        wanted, has_room = self._wanted(), context.task.parallelism > 1
+        if not wanted and not self._closing and (has_room or not live):
+            if self._closed_at != self._gains:
+                self._closing, self._closed_at = True, self._gains
+                return [Activity(close_search(context, self._local, self._evolution), self._end_closing)]
+            if not self._search_on():
+                return []
+            wanted = self._wanted()
+        if has_room and not wanted:  # workers would idle until the closing ends
+            wanted = self._accounts
+        for account in most_behind(wanted, self._accounts):
+            if turns := self._turns(account):
+                return [self._activity(account, turn) for turn in turns]
+            if not has_room:
+                break
+        return []
 
-    def _finish(self) -> bool:
-        """Converge on the best point, if no search has yet. Returns whether that gained."""
-        scan(self._context)
-        if self._local is not None and (best := self._unconverged()) is not None:
-            self._local.start_at(best, 1e-3, self._context.region.width)
-        if self._gate.referee.standing[0] == 0 and (best := self._unconverged()) is not None:
-            self._evolution.close_in(best)
-        return self._note_gain()
+    def _wanted(self) -> list[Account]:
+        return self._rule.wanted(trust_agreement=self._renewed_at is None)
 
-    def _unconverged(self) -> Floats | None:
-        optima, best = self._context.optima, self._gate.best
-        return None if best is None or optima.explains(*best, self._context.region.width) else best[0]
+    def _turns(self, account: Account) -> list[Steps[None]]:
+        if self._local is not None and account is self._local.account:
+            return [self._local.restart()]
+        return self._evolution.turns()
+
+    def _activity(self, account: Account, steps: Steps[None]) -> Activity:
+        return Activity(steps, functools.partial(self._end, account, account.begin()))
+
+    def _end(self, account: Account, advance: float, work: float) -> None:
+        gains = self._gains
+        account.end(advance, work)
+        self.review()
+        if account is not self._evolution.account:
+            account.follow_gains(self._gains > gains, self._context.policy)
+
+    def _end_closing(self, work: float) -> None:
+        self._closing = False
+        self.review()
+
+    def _search_on(self) -> bool:
+        """With `keep_searching`, renew the patience, unless no new point is left."""
+        context = self._context
+        if not context.task.keep_searching or self._exhausted:
+            return False
+        count = context.budget.count
+        if count == self._renewed_at or count > context.policy.exhaustion * context.variables.combinations:
+            logger.info("No new point is left to try.")
+            self._exhausted = True
+            return False
+        self._renewed_at = count
+        self._renew()
+        return True
+
+    def _renew(self) -> None:
+        self._gains += 1
+        self._exhausted = False
+        for account in self._accounts:
+            account.renew()
+
+    def reason(self) -> str:
+        """Why the rule wants no more, for the log."""
+        return self._rule.reason()

@@ -1,72 +1,143 @@
 """One whole search, from the first evaluation to the result."""
 
-from dataclasses import replace
+import logging
 
-import numpy as np
-
-from hyal._evaluation.gate import Stop
+from hyal._errors import InputError
+from hyal._evaluation import threads
+from hyal._evaluation.black_box import BlackBox
+from hyal._evaluation.budget import Budget, Stop
+from hyal._evaluation.compiled import Compiled
 from hyal._model.problem import Problem
 from hyal._model.result import Result, Status
-from hyal._search.context import Context
+from hyal._search import policy
+from hyal._search.context import Context, Task
+from hyal._search.drivers import run_in_flight, run_in_waves
+from hyal._search.evaluators import Calls, Kernels, Watch
+from hyal._search.in_flight import InFlight
 from hyal._search.opening import Opening
-from hyal._search.optima import Found
-from hyal._search.portfolio import Portfolio
-from hyal._search.single import run_once
-from hyal._search.verdict import choose, conclude
+from hyal._search.record import Record
+from hyal._search.scheduler import Scheduler
+from hyal._search.stored import Stored
+from hyal._search.verdict import Choice, choose, conclude
+from hyal._tracing.trace import Untraceable
+
+logger = logging.getLogger("hyal")
 
 
-def run_search(problem: Problem, context: Context, not_compiled: str) -> Result:
-    """`not_compiled` is the reason, if there is one, not even to try tracing."""
-    opening = Opening(problem, context.gate, not_compiled)
+class Search:
+    """Puts the pieces together. `solve` calls `run`; an `Optimizer` evaluates through `flight` itself.
 
-    def described(result: Result) -> Result:
-        called = "vectorized" if problem.vectorized else "python"
-        result.seed = context.gate.black_box.seed
-        result.evaluator = called if context.gate.compiled is None else "compiled"
-        result.evaluator_note = opening.note
+    `note` says why the problem is not compiled. If it is given, tracing is not even tried.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        task: Task,
+        black_box: BlackBox,
+        budget: Budget,
+        record: Record,
+        note: str,
+        watch: Watch | None = None,
+    ) -> None:
+        self._problem, self._watch, self._note = problem, watch, note
+        self._compiled: Compiled | None = None
+        self._begin(Context(task, policy.POLICY, black_box, budget, Stored(task.variables.size), record))
+
+    def replay(self) -> None:
+        """Start the search with no barrier, and tell it the journal's records."""
+        self.flight.fill()
+        for key, row in self.calls.records():
+            self.flight.tell(key, row)
+
+    def salvage(self) -> None:
+        """After an exception: adopt what is left of the journal, if that was found to be this problem's."""
+        if self.context.budget.replayed:
+            self.calls.adopt_rest()
+
+    def run(self) -> Result:
+        """Search until the rule or a limit ends it."""
+        if not self._note:
+            try:
+                self._compiled = Compiled(self._problem, self.context.variables)
+            except Untraceable as reason:
+                self._give_up(str(reason))
+            self._begin(self.context)
+        stopped = self._search()
+        while True:
+            context, chosen = self.context, choose(self.context, stopped)
+            if chosen is None or (compiled := context.view.compiled) is None:
+                return self.result(stopped, chosen)
+            # The answer is the real functions' to give. If they differ from the program here, start over.
+            chosen = chosen._replace(row=self.calls.real_row(chosen.x))
+            if (fault := compiled.fault(chosen.x[None], chosen.row[None])) is None:
+                return self.result(stopped, chosen)
+            self._give_up(f"at the point found, {fault}")
+            parts = context.black_box, context.budget, context.stored, context.record
+            self._begin(Context(context.task, context.policy, *parts))
+            self.context.evaluator = self.calls
+            self.context.open()
+            if stopped in (None, Status.TARGET_REACHED, Status.UNBOUNDED):
+                stopped = self._search()
+
+    def result(self, stopped: Status | None, chosen: Choice | None = None) -> Result:
+        """The verdict on what has been found. `stopped` is None if the search ended by its own rule."""
+        context = self.context
+        result = conclude(context, stopped, chosen or choose(context, stopped))
+        called = "vectorized" if self._problem.vectorized else "python"
+        result.seed = context.black_box.seed
+        result.evaluator = "compiled" if context.is_open and context.view.compiled else called
+        result.evaluator_note = self._note
         return result
 
-    try:
+    def end(self, stopped: Status | None) -> None:
+        """Say why it ends, and adopt any of the journal that the search has not come to."""
+        reason = stopped.name if stopped else self.scheduler.reason()
+        logger.info("Stopping after %d evaluations: %s.", self.context.budget.count, reason)
+        self.calls.adopt_rest()
+
+    def _begin(self, context: Context) -> None:
+        self.context, self.calls = context, Calls(context, self._watch)
+        self.scheduler = Scheduler(context, Opening(context, self._compiled is not None, self._adopt_program))
+        self.flight = InFlight(context, self.scheduler, self.calls)
+
+    def _search(self) -> Status | None:
+        """Why the search was stopped, or None if it ended by its own rule."""
+        context, stopped = self.context, None
         try:
-            opening.run(context.region, context.starts, context.rng)
-            stopped = None
+            if context.task.parallelism > 1:
+                self.replay()
+                run_in_flight(context, self.flight)
+            else:
+                context.evaluator = self.calls
+                run_in_waves(context, self.scheduler)
+                if self.calls.adopt_rest():
+                    self.scheduler.review()
+                    run_in_waves(context, self.scheduler)
         except Stop as stop:
             stopped = stop.status
-        while True:
-            stopped = stopped or _search(context)
-            chosen = choose(context, stopped)
-            gate = context.gate
-            if chosen is None:
-                return described(conclude(context, stopped, None))
-            # The answer is the real functions' to give. If they differ from the program here, start over.
-            x, row, found = chosen
-            if gate.compiled is not None or gate.tolerances_at(x) is not gate.tolerances:
-                row = gate.real_row(x)
-            if gate.compiled is None or (fault := gate.compiled.fault(x[None], row[None])) is None:
-                return described(conclude(context, stopped, (x, row, found)))
-            opening.give_up(f"at the point found, {fault}")
-            gate.use(None)
-            context = replace(context, loop=None)
-            stopped = None if stopped in (Status.TARGET_REACHED, Status.UNBOUNDED) else stopped
-    except KeyboardInterrupt as interrupt:
-        chosen = choose(context, Status.INTERRUPTED)
-        interrupt.result = described(conclude(context, Status.INTERRUPTED, chosen))  # type: ignore[attr-defined]
-        raise
+        finally:
+            self.scheduler.close()
+        self.end(stopped)
+        self._adopt_program()
+        return stopped
 
-
-def _search(context: Context) -> Status | None:
-    """Why the search was stopped, or None if it ended by its own rule."""
-    gate = context.gate
-    try:
-        if not gate.variables.size:
-            if gate.best is not None and gate.referee.standing[0] == 0:
-                context.optima.add(
-                    Found(*gate.best, np.zeros(len(gate.equality)), None, True), context.region.width
-                )
-        elif context.method.config.restarts:
-            Portfolio(context).run()
+    def _adopt_program(self) -> None:
+        """Evaluate in the kernels from now on, if the program gives what the real functions have given."""
+        context, compiled, self._compiled = self.context, self._compiled, None
+        if compiled is None:
+            return
+        if not context.is_open:
+            context.black_box.layout = compiled.layout
+            context.open()
+        if fault := compiled.fault(*context.view.stored()):
+            self._give_up(fault)
         else:
-            run_once(context)
-    except Stop as stop:
-        return stop.status
-    return None
+            context.evaluator = Kernels(context, self._watch)
+            context.use(compiled, threads.share(context.task.threads))
+
+    def _give_up(self, reason: str) -> None:
+        """Use the real functions, unless the user insists on the program."""
+        if self._problem.compile is True:
+            raise InputError(f"compile=True, but the problem cannot be compiled: {reason}") from None
+        self._note = reason

@@ -2,26 +2,24 @@
 
 import numpy as np
 
+from hyal._evaluation.steps import Steps
 from hyal._search.context import Context
 
-_MAX_VARIABLES = 100  # scanned at once
 
-
-def scan(context: Context) -> None:
-    """Move each variable of the best point across its range, ends included; then try all gains together."""
-    gate, region, rng = context.gate, context.region, context.rng
-    if gate.best is None or gate.referee.standing[0] > 0:
+def scan(context: Context) -> Steps[None]:
+    """Move each variable of the incumbent across its range, ends included; then try all gains together."""
+    archive, region, rng, steps = context.archive, context.region, context.rng, context.policy.scan_values
+    if not steps or not archive.feasible or (incumbent := archive.incumbent) is None:
         return
-    x, score = gate.best[0], gate.referee.standing[1]
-    steps = 32 if gate.compiled else 8
-    chosen = rng.permutation(len(x))[:_MAX_VARIABLES]
+    x, score = incumbent[0].copy(), archive.standing[1]
+    chosen = rng.permutation(len(x))[: context.policy.scan_variables]
     shares = (np.arange(-1, steps - 1) + rng.random((len(chosen), 1))) / (steps - 2)
-    values = region.lower[chosen, None] + region.width[chosen, None] * np.clip(shares, 0, 1)
-    points = np.tile(x, (values.size, 1))
+    values = region.lower[chosen, None] + region.width[chosen, None] * np.minimum(np.maximum(shares, 0), 1)
+    points = x[None].repeat(values.size, axis=0)
     points[np.arange(values.size), chosen.repeat(steps)] = values.ravel()
-    rows = gate.evaluate(points)
-    if gate.referee.standing[1] < score:
-        scores = np.array([context.optima.score(row) for row in rows]).reshape(values.shape)
+    rows = yield points
+    if archive.standing[1] < score:
+        scores = np.array([archive.score(row) for row in rows]).reshape(values.shape)
         gains = scores.min(axis=1) < score
         x[chosen[gains]] = values[gains, scores[gains].argmin(axis=1)]
-        gate.evaluate(x[None])
+        yield x[None]

@@ -1,92 +1,77 @@
-"""When each kind of search has had enough. All of it is counted in evaluations and searches."""
+"""When each kind of search has had enough. All of it is counted in work and in searches."""
 
 import math
-from dataclasses import dataclass, field
-from itertools import pairwise
 
+from hyal._search.accounts import Account
 from hyal._search.context import Context
-
-
-@dataclass
-class Tally:
-    """What one kind of search has done: in all, and up to the last gain by either kind."""
-
-    outcomes: list[float] = field(default_factory=list)  # of each search: its optimum's f, or NaN
-    independent: list[float] = field(default_factory=list)  # of those that did not start near the best
-    work: float = 0.0
-    work_at_gain: float = 0.0
-    searches_at_gain: int = 0
-
-    def gain(self) -> None:
-        self.work_at_gain, self.searches_at_gain = self.work, len(self.outcomes)
-
-    @property
-    def idle_work(self) -> float:
-        return self.work - self.work_at_gain
-
-    @property
-    def idle_searches(self) -> int:
-        return len(self.outcomes) - self.searches_at_gain
+from hyal._search.evolution import Evolution
+from hyal._search.local_solves import LocalSolves
 
 
 class StoppingRule:
     """The more different optima the searches end at, the longer they go on without a gain."""
 
-    def __init__(self, context: Context, local: Tally | None, evolution: Tally) -> None:
+    def __init__(self, context: Context, local: LocalSolves | None, evolution: Evolution) -> None:
         self._context, self._local, self._evolution = context, local, evolution
-        self._size, self._compiled = context.gate.variables.size, context.gate.compiled is not None
+        policy, self._size = context.policy, context.variables.size
+        self._floor = context.cheapness * policy.patience_floor(self._size)
+        self._ceiling = context.cheapness * policy.patience_ceiling(self._size)
 
-    def pending(self, trust_agreement: bool = True) -> tuple[bool, bool]:
-        """Whether local solves, and whether evolutionary runs, should go on."""
-        variety = self._variety()
-        patience = self._patience(variety)
-        agreeing = self._agreeing(self._evolution.outcomes) if trust_agreement else 0
-        seconded = self._agreeing(self._local.independent) if self._local and self._size > 2 else 0
-        needed = 3 if self._context.is_plane else 4
-        agreed = agreeing + min(seconded, 2) >= needed and self._evolution.idle_searches >= 2
-        evolution = not agreed and self._evolution.idle_work < patience
-        confirmed = agreed or (evolution and agreeing > 0)
-        local = self._local is not None and not self._local_enough(self._local, variety, patience, confirmed)
-        return local, evolution
+    def wanted(self, trust_agreement: bool = True) -> list[Account]:
+        """The accounts of the kinds that should go on."""
+        variety = self.variety()
+        patience, agreed = self.patience(variety), trust_agreement and self.agreed()
+        wanted = []
+        if self._local is not None and not self._enough_solves(
+            self._local.account, variety, patience, agreed
+        ):
+            wanted.append(self._local.account)
+        # Further runs at once, to keep workers busy, must not leave each too little to converge with.
+        if not agreed and self._evolution.account.idle_work < patience * self._evolution.crowding:
+            wanted.append(self._evolution.account)
+        return wanted
 
-    def _variety(self) -> float:
-        """The number of different optimal values met. A local solve that failed counts as half of one."""
-        if self._local is None or self._context.is_plane:
-            return math.inf  # too few local solves to tell, so take the landscape for rugged
-        optima = self._context.optima
-        values = sorted(found.row[0] for found in optima.found)
-        steps = sum(high - low > optima.gap(low) for low, high in pairwise(values))
-        return 1 + steps + 0.5 * sum(map(math.isnan, self._local.outcomes))
+    def reason(self) -> str:
+        """Why evolution is not wanted, in words."""
+        if self.agreed():
+            return "several searches have ended at the best value"
+        return f"nothing improved for the work of {self.patience(self.variety()):,.0f} evaluations"
 
-    def _patience(self, variety: float) -> float:
-        """The evaluations that each kind may spend without a gain."""
-        size = min(self._size, 40)
-        if self._compiled:
-            least, most = 20_000, 100_000 * max(size, 5)
-        else:
-            least, most = 400 + 100 * size, 4000 + 1500 * size
-        if self._context.gate.referee.standing[0] == math.inf:  # nothing has been usable
-            return least
-        if self._context.optima.best is None:
-            return most if self._compiled else 2 * most
-        return min(least * variety**2, most)
+    def variety(self) -> float:
+        """The number of different optimal values met. Without local solves, any landscape may be rugged."""
+        if self._local is None:
+            return math.inf
+        failures = self._context.policy.failure_variety * self._local.failures
+        return max(self._context.archive.optima.variety, 1) + failures
 
-    def _agreeing(self, outcomes: list[float]) -> int:
-        """How many of these searches have ended at the best value."""
-        optima = self._context.optima
-        if optima.best is None:
-            return 0
-        best = optima.best.row[0]
-        return sum(abs(value - best) <= optima.gap(best) for value in outcomes)
+    def patience(self, variety: float) -> float:
+        """The work that each kind may do without a gain."""
+        archive = self._context.archive
+        if archive.optima.best is not None:
+            return min(self._floor * variety**2, self._ceiling)
+        if archive.standing[0] == math.inf:  # nothing has been usable
+            return self._floor
+        return self._context.policy.unconverged_patience * self._ceiling
 
-    def _local_enough(self, local: Tally, variety: float, patience: float, confirmed: bool) -> bool:
-        solves = len(local.outcomes)
-        if self._context.is_plane:
-            return solves >= (2 if self._context.optima.best else 20)
-        if solves < (12 if self._compiled and self._size < 50 else 5):
-            return local.idle_work >= 20 * patience
-        if local.idle_work >= patience or (variety == 1 and solves >= (5 if self._size >= 50 else 12)):
+    def agreed(self) -> bool:
+        """Whether enough independent searches have ended at the best value."""
+        policy = self._context.policy
+        if self._evolution.account.idle_searches < policy.idle_runs:
+            return False
+        tied = self._context.archive.optima.at_best_value()
+        solves = min(sum([found.solves for found in tied]), policy.seconding)
+        return sum([found.runs for found in tied]) + solves >= policy.agreement
+
+    def _enough_solves(self, account: Account, variety: float, patience: float, agreed: bool) -> bool:
+        policy, size = self._context.policy, self._size
+        # Those under way count, unless they are there to keep workers busy and may never end.
+        live = account.live if self._context.task.parallelism == 1 else 0
+        solves, idle = account.searches + live, account.idle_searches + live
+        if solves < policy.least_solves:
+            return account.idle_work >= policy.slow_solves * patience
+        if account.idle_work >= patience or (variety == 1 and size >= policy.large):
             return True
-        if confirmed and self._compiled:
-            return solves >= 10 + 2 * self._size
-        return local.idle_searches >= min(10 * variety + 10, 100 + 10 * self._size)
+        if agreed and solves >= policy.confirmed_solves(size):
+            return True
+        different = 1 if variety == 1 else variety + 1
+        return idle >= min(policy.solves_per_value * different, policy.most_idle_solves(size))

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from kernel_cases import SEARCHES, begin, code_of, constrained
 
+from hyal._kernels.job import run_wave
+
 pytest.importorskip("pytest_benchmark")
 
 SIZE = 4096
@@ -25,21 +27,15 @@ OPERATIONS = {
 @pytest.mark.benchmark(group="20 generations")
 @pytest.mark.parametrize("search", SEARCHES)
 def test_search(benchmark, kernels, search):
-    program, merit, _ = constrained(kernels)
-
     def fresh():
-        return (
-            begin(kernels, search, SIZE),
-            program,
-            merit,
-            None,
-            kernels.Pace(1),
-            20,
-            NO_LIMIT,
-            NO_LIMIT,
-        ), {}
+        parts = *constrained(kernels), kernels.Pace(1)
+        return (kernels.InnerRun(begin(kernels, search, SIZE), *parts, 20, NO_LIMIT, 1.0),), {}
 
-    assert benchmark.pedantic(kernels.evolve, setup=fresh, rounds=30) > 10 * SIZE
+    def run(job):
+        run_wave([job], 1, np.inf)
+        return job.evaluations
+
+    assert benchmark.pedantic(run, setup=fresh, rounds=30) > 10 * SIZE
 
 
 @pytest.mark.benchmark(group="a program of 50 operations")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from hyal._kernels.coordinates import Frame, Projection, survey
+from hyal._kernels.coordinates import Frame, Projection
 
 LOWER, UPPER = np.array([-1.0, -3.0, -np.inf]), np.array([0.5, 4.0, 0.1])
 
@@ -31,11 +31,3 @@ def test_a_frame_moves_some_variables_and_lands_exactly_on_bounds():
         assert_allclose(frame(z), np.clip(expected, LOWER, UPPER), rtol=0, atol=1e-14)
         assert_array_equal(frame((UPPER - origin)[moving] / units)[moving], UPPER[moving])
         assert frame(np.array([(LOWER[0] - origin[0]) / units[0], 0]))[0] == LOWER[0]
-
-
-def test_survey():
-    rng = np.random.default_rng(0)
-    points, rows, values = rng.random((67, 3)), 1e8 + rng.random((67, 5)), rng.random(67)
-    extent, spread = survey(points, rows, values, 0.5)
-    assert_allclose(extent, np.ptp(points[values <= 0.5], axis=0))
-    assert_allclose(spread, rows[values <= 0.5].std(axis=0))

@@ -12,6 +12,7 @@ from hyal._evaluation.journal_format import Slopes
 from hyal._model.functions import Keys
 
 _LINE_END = re.compile(r"(\r\n|\r|\n)")
+_UNDECODED = re.compile("[\udc80-\udcff]")  # what `decode` makes of bytes that are not UTF-8
 _BLANK = "\ufeff \t\0\x1a"
 
 
@@ -44,6 +45,8 @@ def read_header(data: bytes) -> dict[str, Any] | None:
     """The checked header of a file that starts with `data`."""
     text = journal_format.decode(data)[0].strip(_BLANK + "\r\n")
     line, *rest = _LINE_END.split(text, maxsplit=1)
+    if line.startswith(journal_format.OPENING) and _UNDECODED.search(line):
+        raise Damage("has letters in its first line that are not UTF-8; save it again as UTF-8")
     header = journal_format.read_header(line)
     if header is None:
         opening = journal_format.OPENING

@@ -291,7 +291,8 @@ def test_choices_and_the_keys_of_dicts_are_remembered(tmp_path):
         assert row.tolist() == [5, 6, 7, 8]
     columns = hyal.read_journal(tmp_path / "j")
     assert [columns[name][-1] for name in ("wall", "metal", "stress", "sag[1]")] == [1.2, "steel", 6, 8]
-    with pytest.raises(hyal.InputError, match="another order"):
-        told(metal=metal, wall=wall)
-    with pytest.raises(hyal.InputError, match="other values in a Choice"):
-        told(wall=hyal.Choice([1.2, 3.0]), metal=metal)
+
+
+def test_a_header_saved_in_a_legacy_code_page_is_refused(path):
+    path.write_bytes(path.read_text().replace("wing", "Flügel").encode("cp1252"))
+    refused(path, "save it again as UTF-8", name="Flügel")

@@ -1,6 +1,7 @@
 """Digests of a user's code, which change with its meaning and not with its layout or Python's version."""
 
 import ast
+import functools
 import hashlib
 import inspect
 import sys
@@ -11,6 +12,8 @@ from typing import Any
 
 _LENGTH = 12  # hexadecimal digits
 _NOT_MEANING = ("ctx", "kind", "type_comment")
+_PYTHONS_OWN = sys.stdlib_module_names - {"__main__"}  # their code changes with each version
+_parsed = functools.lru_cache(maxsize=1)(ast.parse)  # one file holds most of what a part uses
 
 
 class Digest(str):
@@ -39,6 +42,8 @@ class Digest(str):
         scheme, colon, _ = digest.partition(":")
         if name != _name(self._code):
             return False
+        if str(getattr(self._code, "__module__", "")).partition(".")[0] in _PYTHONS_OWN:
+            return True
         if digest and not colon:
             return _first_scheme(self._code) in (digest, None)
         return stored == self or not self.startswith(f"{name} {scheme}:")
@@ -91,7 +96,7 @@ def _tree(code: Any) -> ast.AST | None:
     """The definition. `inspect` finds no class in a notebook, but it finds the cell of each method."""
     for function in _functions(code):
         try:
-            module = ast.parse("".join(inspect.findsource(function)[0]))
+            module = _parsed("".join(inspect.findsource(function)[0]))
         except (OSError, TypeError, SyntaxError):  # a method that dataclass wrote, for one
             continue
         line = function.__code__.co_firstlineno

@@ -104,7 +104,7 @@ def load(folder: str | os.PathLike[str]) -> Study:
     entries, solvers = store.entries("problems"), store.entries("solvers")
     runs, software = [], dict[str, set[str]]()
     for name, entry in entries.items():
-        records = [
+        records: list[dict[str, Any]] = [
             record | {"problem": name, "solver": solver}  # as the labels are spelt now
             for solver in solvers
             for record in store.runs(name, solver)

@@ -48,6 +48,7 @@ def test_a_digest_follows_the_meaning_of_a_class_that_has_no_file(source):
 
 
 def test_a_digest_is_the_same_in_every_python():
+    assert Digest(Path).matches("Path source:0123456789ab")
     assert Digest(defined(CELL)) == "Mine source:e93d330a59e5"
     assert Digest(defined(CELL.replace("A part.", "Reworded."))) == Digest(defined(CELL))
 

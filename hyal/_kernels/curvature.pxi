@@ -29,10 +29,8 @@ cdef void update_bfgs(SQP* s) noexcept nogil:
     measured, expected = dot(change, s.last_step, n), dot(image, s.last_step, n)
     if not (0 < expected < INFINITY and fabs(measured) < INFINITY):
         return
-    if measured > 0 and s.age == 1 and T[0]:
-        scale = min(max(measured / expected, T[0]), T[1])
-    elif 0 < measured < expected and T[2]:
-        scale = max(measured / expected, T[2])
+    if measured < expected and s.fraction == 1:
+        scale = max(measured / expected, T[2] or 0.1)
     if scale != 1:
         expected *= scale
         for i in range(n):
@@ -106,16 +104,13 @@ cdef bint find_newton_step(SQP* s) noexcept nogil:
         stiffness = 0
         copy(qp.gradient, s.gradient, qp.n)
         if not qp_factor(qp, s.curvature, s.shift, 0):
-            stiffness = (T[3] or STIFFNESS) * size
+            stiffness = STIFFNESS * size
             hold_active(s, stiffness)
             while not qp_factor(qp, s.hessian, s.shift, stiffness):
                 s.indefinite = True
-                s.shift = max((T[4] or 4) * s.shift, 1e-10 * size, 1e-3 * min(size, largest(s.gradient, qp.n)))
+                s.shift = max(4 * s.shift, 1e-10 * size, 1e-3 * min(size, largest(s.gradient, qp.n)))
                 if not s.shift < INFINITY:
                     return False
-            if s.indefinite:  # so that it is not on the edge of singular
-                s.shift *= T[5] or 1.5
-                qp_factor(qp, s.hessian, s.shift, stiffness)
         for k in range(total):
             held[k] = stiffness > 0 and qp.is_active[k] > 0
         outcome = qp_solve(qp)

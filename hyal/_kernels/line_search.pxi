@@ -17,8 +17,8 @@ cdef void set_penalties(SQP* s) noexcept nogil:
             s.penalties[i] = needed
             after = violation(qp.offsets[i] + dot(qp.normals + i * qp.n, qp.step, qp.n), i < qp.n_eq)
         else:
-            needed *= T[6] or 1.5
-            s.penalties[i] = max(needed, 0.5 * (s.penalties[i] + needed), T[7] * largest(s.gradient, qp.n) / s.at.lengths[i])
+            needed *= T[6] or 1.2
+            s.penalties[i] = max(needed, 0.5 * (s.penalties[i] + needed))
         fall = violation(qp.offsets[i], i < qp.n_eq) - after
         if qp.is_active[i] >= 0:
             paid += s.penalties[i] * s.at.lengths[i] * fall
@@ -61,7 +61,7 @@ cdef bint place_trial(SQP* s) noexcept nogil:
 
 cdef void begin_search(SQP* s) noexcept nogil:
     fill(s.correction, 0, s.at.n)
-    s.fraction, s.trials, s.corrected = min(1.0, s.radius / s.size), 0, False
+    s.fraction, s.trials = min(1.0, s.radius / s.size), 0
     # Where the merit function cannot tell, steps are trusted for as long as they shrink.
     if s.gain > merit_noise(s):
         s.blind = 0
@@ -80,7 +80,7 @@ cdef bint correct(SQP* s, double wanted) noexcept nogil:
     for i in range(s.at.m):
         s.scratch[i] = s.trial_row[1 + i] / s.at.lengths[i]
     qp_correct(&s.qp, s.scratch, s.correction)
-    if 0 < length(s.correction, n) < (T[8] or 1) * length(s.qp.step, n):
+    if 0 < length(s.correction, n) < length(s.qp.step, n):
         if merit_change(s, False) + dot(s.gradient, s.correction, n) <= wanted:
             return True
     fill(s.correction, 0, n)
@@ -90,7 +90,7 @@ cdef bint correct(SQP* s, double wanted) noexcept nogil:
 cdef bint judge_trial(SQP* s) noexcept nogil:
     """Accept the trial point or ask for another. False if the search has failed."""
     cdef double change, cut = 0.25, predicted = s.fraction * s.gain
-    cdef double wanted = merit_noise(s) - (T[9] or ARMIJO) * predicted
+    cdef double wanted = merit_noise(s) - ARMIJO * predicted
     s.trials += 1
     if all_finite(s.trial_row, 1 + s.at.m):
         change = merit_change(s, True)
@@ -98,7 +98,6 @@ cdef bint judge_trial(SQP* s) noexcept nogil:
             accept(s, change)
             return True
         if s.trials == 1 and s.fraction == 1 and correct(s, wanted):
-            s.corrected = True
             return place_trial(s)
         cut = 0.5 * predicted / (change + predicted)  # the minimum of the parabola through what is known
         cut = min(cut, 0.5) if cut > 0.1 else 0.1
@@ -113,10 +112,8 @@ cdef bint judge_trial(SQP* s) noexcept nogil:
 
 cdef void accept(SQP* s, double change) noexcept nogil:
     cdef Py_ssize_t i, j, n = s.at.n
-    cdef double estimate, share = s.fraction if s.newton and s.age > 0 and not T[10] else 1.0
     for i in range(s.at.m):
-        estimate = s.qp.multipliers[i] / (s.weight * s.at.lengths[i])
-        s.multipliers[i] = estimate if share == 1 else s.multipliers[i] + share * (estimate - s.multipliers[i])
+        s.multipliers[i] = s.qp.multipliers[i] / (s.weight * s.at.lengths[i])
     lagrangian_slope(s, s.last_slope)
     for j in range(n):
         s.last_step[j] = (s.trial[j] - s.at.x[j]) / s.at.units[j]
@@ -124,14 +121,14 @@ cdef void accept(SQP* s, double change) noexcept nogil:
     copy(s.at.row, s.trial_row, 1 + s.at.m)
     if s.trials == 1:
         s.radius = max(s.radius, 4 * s.fraction * s.size)
-    elif s.fraction < 1 and T[11]:
-        s.radius = T[11] * s.fraction * s.size
+    elif s.fraction < 1:
+        s.radius = 4 * s.fraction * s.size
     if s.age == 0:
-        s.shift = (T[12] or 0.1) / s.fraction
+        s.shift = 0.03 / s.fraction
     elif s.fraction == 1:
-        s.shift *= (T[13] or 0.25) if s.indefinite else (T[14] or 0.05)
+        s.shift *= 0.25 if s.indefinite else 0.03
     else:
-        s.shift = max(s.shift, (T[15] or 0.1) * s.gain / dot(s.qp.step, s.qp.step, n)) / s.fraction
+        s.shift = max(s.shift, 0.1 * s.gain / dot(s.qp.step, s.qp.step, n)) / s.fraction
     s.age += 1
     s.iterations += 1
     s.wants = JACOBIAN

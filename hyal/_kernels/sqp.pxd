@@ -54,7 +54,6 @@ cdef struct SQP:
     double gain  # the fall in merit that the linear model predicts for all of it
     double last_size
     int trials, slight, blind
-    bint corrected
 
 
 cdef void sqp_lay_out(SQP* s, Arena* arena, Py_ssize_t n, Py_ssize_t m, Py_ssize_t n_eq) noexcept nogil

@@ -155,10 +155,15 @@ cdef void plan(SQP* s) noexcept nogil:
             break
         if s.price >= LAST_PRICE:
             if before - after < NO_PROGRESS * before:
+                if s.age > 0:  # the curvature may be what holds the step back
+                    reset(s)
+                    take_gradient(s)
+                    s.price = FIRST_PRICE
+                    continue
                 end(s, INFEASIBLE if excess(&s.at, s.at.row) > 1 else STALLED)
                 return
             break
-        s.price *= 10
+        s.price *= 100
         if before - after > NO_PROGRESS * before:
             break
     cdef bint feasible = excess(&s.at, s.at.row) <= 1

@@ -1,9 +1,9 @@
 """SciPy's SLSQP on a local model."""
 
+import warnings
 from typing import Any
 
 import numpy as np
-import scipy
 from scipy.linalg import qr
 from scipy.optimize import Bounds, minimize
 
@@ -13,9 +13,6 @@ from hyal._model.contracts import LocalModel
 from hyal._registry.settings import Settings, count, positive
 
 MAX_VARIABLES = 3000  # its work arrays are dense: about 10 n^2 numbers
-# `minimize` takes several times longer than the steps that it wraps. So with the SciPy releases whose
-# private routine has been read and tested, that routine is called directly. The points are the same.
-DIRECT = scipy.__version__.startswith("1.17.")
 # What the line search sees at an unusable point, so that it steps back.
 _WALL = 1e30
 
@@ -38,9 +35,7 @@ class SLSQP(Settings):
         view = _View(model, x)
         tolerance = self.tolerance or (1e-13 if model.exact else 1e-11)
         try:
-            end = (_direct if DIRECT else _wrapped)(
-                view, x, tolerance, self.max_iterations or 60 + 10 * len(x)
-            )
+            end = _minimize(view, x, tolerance, self.max_iterations or 60 + 10 * len(x))
         except _Stuck:
             return view.reached
         return view.reached if view.values(end)[0] == _WALL else end
@@ -84,7 +79,7 @@ class _View:
         self.reached = x.copy()
 
 
-def _wrapped(view: _View, x: Floats, tolerance: float, iterations: int) -> Floats:
+def _minimize(view: _View, x: Floats, tolerance: float, iterations: int) -> Floats:
     def gradient(x: Floats) -> Floats:
         view.accept(x, view.values(x)[0])
         return view.jacobian(x)[0]
@@ -95,6 +90,9 @@ def _wrapped(view: _View, x: Floats, tolerance: float, iterations: int) -> Float
     first = 1 + view.n_eq
     constraints = [constraint("eq", slice(1, first))] * (view.n_eq > 0)
     constraints += [constraint("ineq", slice(first, None))] * (view.model.n_ineq > 0)
+    # Older SciPy warns when it clips a step that passed a bound by rounding. `catch_warnings` is not safe
+    # among threads, so the filter stays; it names that one message of that one module.
+    warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning, r"scipy\.optimize\.")
     return minimize(
         lambda x: view.trial(x)[0],
         x,
@@ -104,34 +102,6 @@ def _wrapped(view: _View, x: Floats, tolerance: float, iterations: int) -> Float
         constraints=constraints,
         options={"ftol": tolerance, "maxiter": iterations},
     ).x
-
-
-def _direct(view: _View, x: Floats, tolerance: float, iterations: int) -> Floats:
-    from scipy.optimize._slsqplib import slsqp
-
-    x, n, n_eq = x.copy(), len(x), view.n_eq
-    m = n_eq + view.model.n_ineq
-    state: dict[str, Any] = dict.fromkeys(("alpha", "f0", "gs", "h1", "h2", "h3", "h4", "t", "t0"), 0.0)
-    state |= dict.fromkeys(("exact", "inconsistent", "reset", "iter", "line", "mode"), 0)
-    state |= {"acc": tolerance, "tol": 10 * tolerance, "itermax": iterations, "m": m, "meq": n_eq, "n": n}
-    lower, upper = (
-        np.where(np.isfinite(side), side, np.nan) for side in (view.model.lower, view.model.upper)
-    )
-    work = np.zeros(11 * (n + 2) ** 2 + (3 * n + 9) * m)  # more than the routine's stated need
-    multipliers, indices = np.zeros(m + 2 * n + 2), np.zeros(m + 2 * n + 2, np.int32)
-    constraints, normals = np.zeros(max(m, 1)), np.zeros((max(m, 1), n), order="F")
-    mode = 0  # the routine asks for values with 1 and for derivatives with -1
-    while True:
-        if mode >= 0:
-            values = view.trial(x)
-            f, constraints[:m] = float(values[0]), values[1:]
-        if mode <= 0:
-            view.accept(x, f)
-            jacobian = view.jacobian(x)
-            gradient, normals[:m] = jacobian[0], jacobian[1:]
-        slsqp(state, f, gradient, normals, constraints, x, multipliers, lower, upper, work, indices)
-        if abs(mode := state["mode"]) != 1:
-            return x
 
 
 def _independent(jacobian: Floats) -> np.ndarray:

@@ -155,6 +155,7 @@ def _solve_flags(parser: argparse.ArgumentParser) -> None:
     add("--max-time", type=number, metavar="SECONDS", help="a cap on the time")
     add("--keep-searching", action="store_true", help="spend the caps whole")
     add("--target", type=number, metavar="F", help="stop at a feasible point this good")
+    add("--tol", type=number, metavar="TOL", help="the relative change in the objective that counts as none")
     add(
         "--feasibility-tol",
         type=_numbers_or_named,
@@ -163,6 +164,8 @@ def _solve_flags(parser: argparse.ArgumentParser) -> None:
     )
     add("--threads", type=number, metavar="N", help="threads for a compiled problem")
     add("--workers", type=number, metavar="N", help="processes for a black box")
+    add("--parallelism", type=number, metavar="N", help="evaluations to keep in flight, with no barrier")
+    add("--evaluation-timeout", type=number, metavar="SECONDS", help="end an evaluation that takes longer")
     add("--progress", action="store_true", help="show progress on standard error")
     add("--journal", metavar="FILE", help="record the evaluations, and resume from them")
     add("--json", dest="as_json", action="store_true", help="print the result as JSON")

@@ -68,7 +68,6 @@ class BlackBox:
         self._jacobians = Jacobians(problem, self._reader, self._journal)
         self._use(NoPool(self._caller))
         self._answers: list[Answer] = []
-        self._rechecked = False
         self._stack = ExitStack()
         if self._journal is not None:
             seed = self._journal.seed
@@ -126,7 +125,9 @@ class BlackBox:
         """The journal's evaluations in the order of the file, once one of them has been checked again."""
         if self._journal is None:
             return iter(())
-        self._recheck(self._journal)
+        noise = getattr(self._problem, "noise", "auto")
+        if self._calls and isinstance(noise, str) and noise == "auto":
+            self._journal.recheck(self._outcome_at)
         return ((np.frombuffer(x).copy(), self._finish(outcome)) for x, outcome in self._journal.evaluations)
 
     def evaluate(self, points: Floats, rows: list[Any], deadline: float = math.inf) -> None:
@@ -206,13 +207,6 @@ class BlackBox:
         self._direct = isinstance(pool, NoPool) and self._journal is None
         self._stream = Stream(pool, self._answer, journaled=self._journal is not None)
 
-    def _recheck(self, journal: Journal) -> None:
-        noise = getattr(self._problem, "noise", "auto")
-        exact = isinstance(noise, str) and noise == "auto"
-        if self._calls and exact and not self._rechecked:
-            journal.recheck(self._outcome_at)
-        self._rechecked = True
-
     def _outcome_at(self, x: bytes) -> Outcome:
         outcomes: list[Outcome] = []
         self._pool.run(np.frombuffer(x)[None], lambda _, outcome: outcomes.append(outcome), math.inf)
@@ -234,31 +228,20 @@ class BlackBox:
 
     def _evaluate_apart(self, points: Floats, rows: list[Any], deadline: float) -> None:
         """Take each outcome as it arrives."""
-        journal = self._journal
-        if journal is not None and perf_counter() <= deadline:
-            self._recheck(journal)
-        stored = {} if journal is None else dict(journal.evaluations)
-        new = [i for i, x in enumerate(points) if x.tobytes() not in stored]
         skipped: dict[int, str] = {}
         earlier = self.first_error
 
-        def finish(index: int, outcome: Outcome) -> None:
-            rows[index] = self._finish(outcome)
+        def deliver(index: int, outcome: Outcome) -> None:
+            rows[index] = self._finish(outcome)  # first, so that a wrong output never enters the journal
             if isinstance(outcome, str):
                 skipped[index] = outcome
-
-        def deliver(index: int, outcome: Outcome) -> None:
-            finish(new[index], outcome)  # first, so that a wrong output never enters the journal
-            if journal is not None:
-                journal.record(points[new[index]], outcome)
+            if self._journal is not None:
+                self._journal.record(points[index], outcome)
             if self.watch is not None:
                 self.watch()
 
         try:
-            for i in sorted(set(range(len(points))).difference(new)):
-                finish(i, stored[points[i].tobytes()])
-            if new:
-                self._pool.run(points[new], deliver, deadline)
+            self._pool.run(points, deliver, deadline)
         finally:
             if skipped:  # the first by position, not by the luck of the workers
                 self._reader.first_error = earlier or skipped[min(skipped)]

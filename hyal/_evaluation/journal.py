@@ -83,6 +83,8 @@ class Journal:
         self.evaluations: list[tuple[bytes, Outcome]] = []
         self.jacobians: dict[bytes, list[Slopes | None]] = {}
         self._file: io.FileIO
+        # The bytes that are sound, whether the file may have more, and the text before the next record.
+        self._length, self._torn, self._before = 0, True, ""
         self._synced = -math.inf
         with refusing(self._path, "read"), suppress(FileNotFoundError), self._path.open("rb") as file:
             if (header := read_header(file.read(_HEADER_BYTES))) is not None:
@@ -179,8 +181,7 @@ class Journal:
         """Take over the records, and get ready to write more in the file's own style."""
         header = contents.header
         self._encoding, self._newline = contents.encoding, contents.newline
-        self._length, self._torn = contents.length, True
-        self._before = self._newline  # what is to come before the next record
+        self._length, self._before = contents.length, self._newline
         if header is None:
             self._before = journal_format.write_header(self.seed, self._problem) + self._newline
             self._version, self._recheck = journal_format.VERSION, False

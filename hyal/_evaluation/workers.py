@@ -61,7 +61,7 @@ def open_pool(
         _refuse_timeout(timeout, "an executor")
         # Executor has no public size, but those of the standard library, loky and mpi4py keep this one.
         known = getattr(workers, "_max_workers", None) or (parallelism if parallelism > 1 else None)
-        return pool(functools.partial(workers.submit, job), known and min(known, most), queues=True)
+        return pool(lambda points: workers.submit(job, points), known and min(known, most), queues=True)
     if callable(workers):
         _refuse_timeout(timeout, "a map")
         return MappedPool(workers, job)

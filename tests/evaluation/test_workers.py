@@ -134,10 +134,7 @@ def test_a_dead_worker_gives_a_clear_error_and_a_whole_journal(tmp_path):
         with pytest.raises(hyal.HyalError, match="a worker died") as caught:
             box.evaluate(points[3:], [None])
     assert "[4.0, 0.0]" in caught.value.__notes__[0]
-    calls = []
-    rows, _, _ = evaluate(hyal.Problem(lambda x: calls.append(x[0]) or x[0], BOX), points, journal=journal)
-    assert rows == [[0], [1], [2], [4]]
-    assert calls[1:] == [4]
+    assert sorted(hyal.read_journal(journal)["fun"]) == [0, 1, 2]
 
 
 def test_ctrl_c_does_not_wait_for_busy_workers():

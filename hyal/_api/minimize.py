@@ -10,11 +10,11 @@ from scipy.optimize import Bounds
 
 from hyal._api.scipy_constraints import read_constraints
 from hyal._api.scipy_functions import read_callback, read_objective
+from hyal._api.scipy_result import ScipyProblem
 from hyal._api.solve import solve
 from hyal._errors import InputError, unknown
 from hyal._model.functions import Functions
 from hyal._model.inputs import read_bounds
-from hyal._model.problem import Problem
 from hyal._model.result import Result
 from hyal._registry.config import Config, resolve
 from hyal._registry.settings import as_count, as_flag, as_number
@@ -22,7 +22,7 @@ from hyal._registry.settings import as_count, as_flag, as_number
 _OF_PROBLEM = ("integrality", "vectorized", "on_error", "name")
 _OF_SOLVE = tuple(name for name in inspect.signature(solve).parameters if name != "problem")
 _SPELLINGS = {"rng": "seed", "maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress"}
-_READ_HERE = ("maxiter", "tol", "ftol", "polish", "compile")
+_READ_HERE = ("maxiter", "ftol", "polish", "compile")
 # These cannot change what a user gets.
 _IGNORED = ("hess", "hessp", "updating", "iprint")
 _ADVICE = {
@@ -62,10 +62,11 @@ def minimize(
         compile: as for `Problem`, but off unless asked for.
         options: more keywords, as a dict.
         keywords: `integrality`, `vectorized`, `on_error` and `name` of `Problem`; those of `solve`;
-            and SciPy's `rng`, `maxfev`, `disp`, `polish`, `maxiter` (a cap on `nit`) and `tol`.
+            and SciPy's `rng`, `maxfev`, `disp`, `polish`, `maxiter` (a cap on `nit`) and `ftol`.
 
     Returns:
-        What `solve` returns, and `multipliers` in SLSQP's order and sign.
+        What `solve` returns; `multipliers` in SLSQP's order and sign; `jac`, the gradient at x, NaN where
+        the run took none; and `njev`, the calls of the `jac` that was given.
     """
     settings = _read_keywords(keywords, options)
     if bounds is None and _looks_like_bounds(x0):
@@ -75,17 +76,12 @@ def minimize(
         )
     compile = settings.pop("compile", compile)
     of_problem = {name: settings.pop(name) for name in _OF_PROBLEM if name in settings}
-    problem = Problem(fun, _for_each_variable(bounds, x0), x0=x0, compile=compile, **of_problem)
+    problem = ScipyProblem(fun, _for_each_variable(bounds, x0), x0=x0, compile=compile, **of_problem)
     names = problem._names
     objective, gradient = read_objective(fun, args, jac, names, problem.vectorized)
     first = replace(problem._functions.pieces[0], function=objective, jac=gradient)
     problem._functions = Functions((first, *read_constraints(constraints, names)))
-    try:
-        return _with_multipliers(solve(problem, callback=read_callback(callback, names.to_user), **settings))
-    except KeyboardInterrupt as interrupt:
-        if (result := getattr(interrupt, "result", None)) is not None:
-            _with_multipliers(result)
-        raise
+    return solve(problem, callback=read_callback(callback, names.to_user), **settings)
 
 
 def _read_keywords(keywords: dict[str, Any], options: Any) -> dict[str, Any]:
@@ -108,15 +104,11 @@ def _read_keywords(keywords: dict[str, Any], options: Any) -> dict[str, Any]:
         settings[name], spelt[name] = bool(value) if word == "disp" else value, word
     if not as_flag("polish", settings.pop("polish", True)):
         settings.setdefault("local", "none")
-    changes: dict[str, Any] = {}
-    if "maxiter" in settings:
-        changes["max_iterations"] = as_count("maxiter", settings.pop("maxiter"), 0)
     if "ftol" in settings:  # as in SciPy, the option overrides tol
         settings["tol"] = as_number("ftol", settings.pop("ftol"), 0)
-    if "tol" in settings:
-        changes["tol"] = as_number("tol", settings.pop("tol"), 0)
-    if changes:
-        settings["config"] = Config(extends=resolve(settings.get("config", "default")), **changes)
+    if "maxiter" in settings:
+        cap = as_count("maxiter", settings.pop("maxiter"), 0)
+        settings["config"] = Config(extends=resolve(settings.get("config", "default")), max_iterations=cap)
     return settings
 
 
@@ -132,9 +124,3 @@ def _for_each_variable(bounds: Any, x0: Any) -> Any:
 def _looks_like_bounds(x0: Any) -> bool:
     """differential_evolution takes the bounds where minimize takes x0."""
     return isinstance(x0, Bounds) or np.array(x0, dtype=object).shape[1:] == (2,)
-
-
-def _with_multipliers(result: Result) -> Result:
-    # SLSQP has L = f - m.c with c = h or c = -g, where hyal has L = f + lambda.h + mu.g.
-    result.multipliers = np.concatenate([0.0 - result.eq_multipliers, result.ineq_multipliers])
-    return result

@@ -1,7 +1,7 @@
 """The keywords that `solve` and `Optimizer` share, checked before any evaluation."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from hyal._evaluation.workers import MAX_WORKERS
 from hyal._model.inputs import as_floats
 from hyal._model.problem import Problem
 from hyal._model.result import Result
+from hyal._model.tolerances import read_named_tolerances
 from hyal._model.variables import Variables
 from hyal._registry.config import Config, resolve
 from hyal._registry.settings import as_count, as_flag, as_number
@@ -67,19 +68,21 @@ def read_request(
         raise InputError(f"callback must be a function, not {callback!r}")
     variables, usual = Variables(problem), method.config.feasibility_tol
     starts = problem.x0 if x0 is None else problem._names.starts(x0)
+    by_name = isinstance(feasibility_tol, Mapping)
     task = Task(
         variables=variables,
         method=method,
         starts=np.empty((0, variables.size))
         if starts is None
         else variables.project(starts[:, variables.free]),
-        feasibility_tol=_read_tolerance(usual if feasibility_tol is None else feasibility_tol),
+        feasibility_tol=_read_tolerance(usual if feasibility_tol is None or by_name else feasibility_tol),
         tolerance_is_given=feasibility_tol is not None or _sets_tolerance(method.config),
         target=-math.inf if target is None else sign * as_number("target", target),
         keep_searching=keep_searching,
         threads=None if threads is None else as_count("threads", threads, 1, MAX_THREADS),
         parallelism=1 if parallelism is None else as_count("parallelism", parallelism, 1, MAX_WORKERS),
         user_errors=np.geterr(),
+        named_tolerances=read_named_tolerances(feasibility_tol) if by_name else None,
     )
     return Request(task, budget, _read_seed(seed), callback, sign, began)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from hyal._api.progress import Progress
 from hyal._api.request import Request
+from hyal._api.scipy_result import ScipyProblem, add_scipy_fields
 from hyal._evaluation.black_box import BlackBox
 from hyal._model.contracts import violation
 from hyal._model.describe import describe
@@ -41,6 +42,8 @@ class Session:
 
     def described(self, result: Result) -> Result:
         """The result with the user's names."""
+        if isinstance(self._problem, ScipyProblem) and "status" in result:
+            add_scipy_fields(result, self.search.context)
         return describe(result, self._problem, self._black_box.layout, perf_counter() - self._request.began)
 
     def hand_over(self, error: BaseException) -> None:

@@ -1,7 +1,7 @@
 """hyal.solve: check what was asked, then run the search."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from time import perf_counter
 from typing import Any
@@ -39,7 +39,7 @@ def solve(
     keep_searching: bool = False,
     target: float | None = None,
     tol: float | None = None,
-    feasibility_tol: ArrayLike | None = None,
+    feasibility_tol: ArrayLike | Mapping[str, float] | None = None,
     threads: int | None = None,
     workers: int | Executor | Callable[..., Any] | None = None,
     parallelism: int = 1,
@@ -55,13 +55,14 @@ def solve(
         config: a name, a TOML file or a `Config`.
         inner, lagrangian, penalty, multiplier, local: parts to use in place of the configuration's. Each is
             a name, "module:Name", or an object. `inner` may be a list, whose searches run side by side.
-        x0: one starting point, or several as rows, in place of the problem's.
+        x0: one starting point, or several as rows or as a list of dicts, in place of the problem's.
         seed: the same seed gives the same points. Without one, `result.seed` repeats the run.
         max_evals, max_time: hard caps, in points and in seconds. They never change the order of the points.
         keep_searching: spend the caps whole, instead of stopping once restarts agree.
         target: stop at a feasible point whose objective is at least this good.
         tol: the relative change in the objective that counts as none, in place of the configuration's.
-        feasibility_tol: the violation allowed: one number, or one for each equality, then each inequality.
+        feasibility_tol: the violation allowed: one number, one for each equality and then each inequality,
+            or a dict with one for each constraint that it names.
         threads: for the kernels; by default all cores. The result does not depend on it.
         workers: processes that evaluate a black box (-1: one a core), an `Executor`, or a map-like function.
             Unset, there is one for each of `parallelism`. The result does not depend on it.

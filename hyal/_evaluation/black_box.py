@@ -121,6 +121,11 @@ class BlackBox:
         """The first exception that was skipped, or evaluation that ran out of time, as one line."""
         return self._reader.first_error
 
+    @property
+    def gradient_calls(self) -> int:
+        """How often the objective's jac has been called."""
+        return self._jacobians.gradient_calls
+
     def replay(self) -> Iterator[Answer]:
         """The journal's evaluations in the order of the file, once one of them has been checked again."""
         if self._journal is None:

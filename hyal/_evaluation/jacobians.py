@@ -20,6 +20,8 @@ class Jacobians:
         self._reader, self._journal = reader, journal
         self._costly = [piece.jac is not None and not piece.linear for piece in self._pieces]
         self._trusted = False
+        self._names = problem._names
+        self.gradient_calls = 0
 
     def at(self, x: Floats) -> tuple[Floats, Flags]:
         """The derivative of the row at a usable `x`, and which of its rows are known. The others are zero."""
@@ -60,11 +62,12 @@ class Jacobians:
         """NaN for a piece that has no jac, or whose jac raised and was skipped."""
         if piece.jac is not None:
             label = f"the jac of {piece.label}"
+            self.gradient_calls += piece is self._pieces[0]
             try:
                 output = piece.jac(x.copy())
             except Exception as error:
                 if not self._skip:
-                    note_point(error, label, x)
+                    note_point(error, label, x, self._names)
                     raise
                 self._reader.first_error = self._reader.first_error or one_line(error)
             else:

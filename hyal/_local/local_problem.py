@@ -84,6 +84,14 @@ class LocalProblem:
             self._jacobian = key, found
         return self._jacobian[1]
 
+    def gradient(self, x: Floats) -> Floats | None:
+        """A black box's gradient by all the free variables, if the latest Jacobian was taken at x."""
+        if self.derivatives is not None or self._jacobian[0] != x.tobytes():
+            return None
+        gradient = np.full(len(x), np.nan)
+        gradient[self.moving] = self._jacobian[1][0]
+        return gradient
+
     def traced(self, x: Floats, sparse: bool) -> Any:
         """The program's own derivative."""
         assert self.derivatives is not None

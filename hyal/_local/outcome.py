@@ -39,6 +39,7 @@ class LocalEnd:
         certified: it was refined and passed the full test, so it is fit to be called a success.
         tolerances: the violations allowed at x. They exceed those of the scales only by the resolution that
             was measured there, and never if the user gave them.
+        gradient: of f at x, where the solve took it; NaN for a variable that it held.
         noise: the absolute error of each of [f, h, g] at x, where that was measured and is above rounding.
         work: an estimate of the solver's own nanoseconds outside kernel jobs, made by counting.
     """
@@ -50,5 +51,6 @@ class LocalEnd:
     stationary: bool
     certified: bool
     tolerances: Floats
+    gradient: Floats | None = None
     noise: Floats | None = None
     work: float = 0.0

@@ -82,7 +82,15 @@ class _Descent:
         )
         tolerances = problem.tolerances_at(self.x)
         return LocalEnd(
-            self.x, self.row, multipliers, residuals, stationary, certified, tolerances, work=work
+            self.x,
+            self.row,
+            multipliers,
+            residuals,
+            stationary,
+            certified,
+            tolerances,
+            self.problem.gradient(self.x),
+            work=work,
         )
 
     def _first_pass(self) -> Steps[None]:

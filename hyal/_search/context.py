@@ -18,6 +18,7 @@ from hyal._lagrangian.loop import Loop, Method
 from hyal._local.outcome import LocalEnd
 from hyal._model.contracts import violation
 from hyal._model.result import Status
+from hyal._model.tolerances import tolerances_by_row
 from hyal._model.variables import FAR, Region, Variables
 from hyal._search.archive import Archive
 from hyal._search.optima import Found
@@ -40,6 +41,7 @@ class Task:
     threads: int | None
     parallelism: int
     user_errors: Any  # NumPy's error settings, under which the user's code runs; a search ignores such errors
+    named_tolerances: dict[str, float] | None = None  # in place of `feasibility_tol`, for these constraints
 
 
 class Context:
@@ -178,7 +180,10 @@ class Context:
 
     def _measured(self, rows: Floats, sizes: Floats, noise: Floats) -> Scales:
         wanted = self.task.feasibility_tol  # one for each constraint is taken at its word
-        return Scales(sizes, spreads(rows), noise, wanted if wanted.ndim else wanted * tightening(rows))
+        tolerances = wanted if wanted.ndim else wanted * tightening(rows)
+        if self.task.named_tolerances and (layout := self.black_box.layout) is not None:
+            tolerances = tolerances_by_row(self.task.named_tolerances, layout.names, tolerances)
+        return Scales(sizes, spreads(rows), noise, tolerances)
 
     def _evaluate_now(self, request: Request) -> Any:
         answer = self.evaluator.evaluate(request)

@@ -279,3 +279,35 @@ def test_variables_and_constraints_by_name(options):
 def test_a_linear_constraint_on_a_choice_is_refused(constraint):
     with pytest.raises(hyal.InputError, match="'size', which is a Choice"):
         hyal.minimize(never, bounds={"a": (0, 1), "size": hyal.Choice([4, 8])}, constraints=constraint)
+
+
+@pytest.mark.parametrize("way", ["differences", "jac", "compiled"])
+def test_the_result_has_the_gradient_and_its_count(way):
+    calls = []
+
+    def gradient(x):
+        calls.append(x)
+        return 2 * x
+
+    result = hyal.minimize(
+        lambda x: x @ x,
+        bounds=[(1, 5), (-5, 5), (3, 3)],
+        constraints=LinearConstraint([0, 1, 0], 2),
+        jac=gradient if way == "jac" else None,
+        compile=way == "compiled",
+        rng=0,
+        threads=1,
+    )
+    assert result.jac == pytest.approx([2, 4, np.nan], rel=1e-5, nan_ok=True)
+    assert result.njev == len(calls) and bool(calls) == (way == "jac")
+
+
+def test_no_evaluation_is_spent_on_the_gradient():
+    result = hyal.minimize(bowl, [0, 0], bounds=BOX, maxfev=1)
+    assert result.nfev == 1 and np.isnan(result.jac).all()
+
+
+def test_the_keywords_of_solve_reach_it(monkeypatch):
+    monkeypatch.setattr("hyal._api.minimize.solve", lambda problem, **keywords: keywords)
+    keywords = {"tol": 1e-3, "parallelism": 4, "evaluation_timeout": 60}
+    assert hyal.minimize(never, bounds=BOX, **keywords) == keywords | {"callback": None}

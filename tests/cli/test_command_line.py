@@ -1,5 +1,6 @@
 """The command `hyal`, as a user types it."""
 
+import inspect
 import json
 import shlex
 import subprocess
@@ -10,6 +11,7 @@ import pytest
 
 import hyal
 from hyal._cli import main
+from hyal._cli.arguments import parse
 from hyal._registry.names import KINDS
 
 SAMPLES = Path(__file__).parents[1] / "samples"
@@ -128,6 +130,20 @@ def test_run_bare_it_shows_its_help(shell):
 def test_a_models_traceback_is_shown_on_request(shell, problem, source):
     brief, whole = shell(f"solve {problem}")[2], shell(f"solve {problem} --traceback")[2]
     assert "--traceback" in brief and source not in brief and "Traceback" in whole and source in whole
+
+
+def test_every_keyword_of_solve_has_a_flag():
+    for keyword in inspect.signature(hyal.solve).parameters.keys() - {"problem", "callback"}:
+        value = [] if keyword in ("keep_searching", "progress") else ["1"]
+        assert keyword in parse(["solve", "g01", f"--{keyword}", *value])
+
+
+def test_a_tolerance_by_name(shell):
+    line = (
+        "solve cli_model.py:named --x0 a=0.7,grade=304,m=0 --max-evals 1 --feasibility-tol floor=0.1 --json"
+    )
+    printed = strict(shell(line)[1])
+    assert printed["maxcv"] == pytest.approx(0.05) and not printed["violations"]
 
 
 def test_a_start_by_name(shell):

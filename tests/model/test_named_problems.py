@@ -203,3 +203,29 @@ def test_a_catalogue_has_the_same_order_in_every_process():
     assert hyal.Choice({"b", "c", "a"}).values == ("a", "b", "c")
     assert hyal.Choice(["b", None, [1]]).values == ("b", None, [1])
     assert [type(value) for value in hyal.Choice(np.array([4, 2])).values] == [int, int]
+
+
+def test_tolerances_by_name():
+    problem = hyal.Problem(first, {"a": (0, 1)}, ineq={"gap": lambda v: [0.1, 0.1], "gap 2": lambda v: 0.1})
+
+    def violated(tolerances):
+        return list(hyal.solve(problem, feasibility_tol=tolerances, seed=1, max_evals=9).violations)
+
+    assert violated({"gap": 0.2}) == ["gap 2"]
+    assert violated({"gap[1]": 0.01, "gap": 0.2, "gap 2": 0.2}) == ["gap[1]"]
+    for tolerances, words in (({"gaps": 1}, "did you mean 'gap'"), ({"gap": 0}, "must be above 0")):
+        with pytest.raises(hyal.InputError, match=words):
+            violated(tolerances)
+
+
+def test_an_optimizer_asks_and_is_told_by_name(tmp_path):
+    bounds, journal = {"metal": hyal.Choice(DENSITY), "t": (1, 2)}, tmp_path / "run.jsonl"
+    optimizer = hyal.Optimizer(bounds, seed=1, journal=journal)
+    with pytest.raises(hyal.InputError, match=r"t = 3\.0 is outside its bounds"):
+        optimizer.tell({"metal": "steel", "t": 3}, 1.0)
+    while not optimizer.done:
+        for v in optimizer.ask(8):
+            optimizer.tell(v, DENSITY[v["metal"]] * v["t"], ineq={"thin": 1.5 - v["t"]})
+    for result in (optimizer.result(), hyal.Optimizer(bounds, journal=journal).result()):
+        assert result.variables == {"metal": "aluminium", "t": pytest.approx(1.5)}
+        assert result.to_dict()["constraints"]["thin"]["state"] == "active"

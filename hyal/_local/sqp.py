@@ -21,10 +21,10 @@ _NEGLIGIBLE = 1e-15
 class SQP(Settings):
     """Dense sequential quadratic programming, with elastic constraints and a line search.
 
-    Attributes:
-        tolerance: the step, as a share of each variable's range, below which it stops. By default that is
-            the shortest that the derivatives can guide.
-        max_iterations: of one local solve; by default 100, and 10 more for each variable.
+    Args:
+        tolerance: the step, as a share of each variable's range, below which it stops. Unset, that is the
+            shortest that the derivatives can guide.
+        max_iterations: the most iterations in one solve. Unset, 100, and 10 more for each variable.
     """
 
     tolerance: float | None = positive(None)

@@ -31,7 +31,7 @@ def prepared(name: str) -> tuple[ProblemView, Scales, list[Start]]:
     problem = PROBLEMS[name] if name in PROBLEMS else hyal.make("problem", name)
     variables = Variables(problem)
     compiled = Compiled(problem, variables)
-    region = variables.region(problem.x0[:, variables.free])
+    region = variables.region(np.zeros((0, variables.size)) if problem.x0 is None else problem.x0)
     points = region.sample(np.random.default_rng(0), max(64, runs(20)))
     rows = compiled.program.evaluate(points)
     constraints, n_eq = rows.shape[1] - 1, compiled.layout.n_eq

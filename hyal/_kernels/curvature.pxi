@@ -2,6 +2,10 @@
 
 # Powell's damping keeps at least this share of the curvature along the step.
 cdef double LEAST_KEPT = 0.2
+# A full step that finds less curvature than expected scales all of B down, by this at most (Al-Baali, 1998).
+cdef double LEAST_SCALE = 0.1
+# Negative curvature below this share of the Hessian's largest entry counts as none.
+cdef double FLAT_CURVATURE = 1e-7
 # The weight that holds the active constraints, over the Hessian's largest entry.
 cdef double STIFFNESS = 1e4
 # The least shift, over the slope of f. It keeps a linear program's unconstrained step within what doubles resolve.
@@ -30,7 +34,7 @@ cdef void update_bfgs(SQP* s) noexcept nogil:
     if not (0 < expected < INFINITY and fabs(measured) < INFINITY):
         return
     if measured < expected and s.fraction == 1:
-        scale = max(measured / expected, T[2] or 0.1)
+        scale = max(measured / expected, LEAST_SCALE)
     if scale != 1:
         expected *= scale
         for i in range(n):

@@ -82,7 +82,7 @@ cdef class TestedJob(TapeJob):
         if size <= 1e-2 * fabs(at.row[0]) + tolerance * min(self.spread, 1e8):
             if size * distance <= tolerance * first_rise + DBL_EPSILON * fabs(at.row[0]):
                 return True
-        return self.newton_gain() <= FALL_SHARE * slight + 4 * at.noise[0]
+        return self.newton_gain() <= 1e-6 * tolerance * min(fabs(at.row[0]), self.spread) + 4 * at.noise[0]
 
     cdef double newton_gain(self) noexcept nogil:
         """What an undamped Newton step would gain, which no choice of units changes; inf at a saddle."""

@@ -3,6 +3,13 @@
 # The share of the predicted fall that a step must achieve.
 cdef double ARMIJO = 1e-4
 cdef int MAX_TRIALS = 12
+# A penalty is this many times its multiplier, so that lowering a violation lowers the merit.
+cdef double PENALTY_MARGIN = 1.2
+# What is left of a step to an unusable point: most of it where a bound, as of log(x), is the likely cause.
+cdef double SHORT_OF_BOUND = 0.9, SHORT_OF_UNUSABLE = 0.25
+# A step crosses a kink after so many trials, if it is this short and its slope at most so many times that of f.
+cdef int CROSSING_TRIALS = 4
+cdef double CROSSING_STEP = 1e-4, CROSSING_SLOPE = 100
 
 
 cdef void set_penalties(SQP* s) noexcept nogil:
@@ -17,7 +24,7 @@ cdef void set_penalties(SQP* s) noexcept nogil:
             s.penalties[i] = needed
             after = violation(qp.offsets[i] + dot(qp.normals + i * qp.n, qp.step, qp.n), i < qp.n_eq)
         else:
-            needed *= T[6] or 1.2
+            needed *= PENALTY_MARGIN
             s.penalties[i] = max(needed, 0.5 * (s.penalties[i] + needed))
         fall = violation(qp.offsets[i], i < qp.n_eq) - after
         if qp.is_active[i] >= 0:
@@ -87,9 +94,33 @@ cdef bint correct(SQP* s, double wanted) noexcept nogil:
     return False
 
 
+cdef bint reaches_bound(SQP* s) noexcept nogil:
+    cdef Py_ssize_t j
+    for j in range(s.at.n):
+        if s.trial[j] != s.at.x[j] and s.trial[j] in (s.at.lower[j], s.at.upper[j]):
+            return True
+    return False
+
+
+cdef bint crosses_kink(SQP* s, double change) noexcept nogil:
+    """Whether to take a very short step although it goes uphill.
+
+    Backtracking stops short of a kink, so BFGS would never see the slope on its other side.
+    """
+    cdef double distance = s.fraction * s.size
+    if s.newton or s.trials < CROSSING_TRIALS or not 10 * s.shortest < distance < CROSSING_STEP:
+        return False
+    if change > CROSSING_SLOPE * distance * length(s.gradient, s.at.n):  # a jump
+        return False
+    if s.fall > s.weight * s.negligible + merit_noise(s):
+        s.crossings, s.fall = 0, 0
+    s.crossings += 1
+    return s.crossings <= 1 + min(s.at.n, 4)
+
+
 cdef bint judge_trial(SQP* s) noexcept nogil:
     """Accept the trial point or ask for another. False if the search has failed."""
-    cdef double change, cut = 0.25, predicted = s.fraction * s.gain
+    cdef double change, cut = SHORT_OF_UNUSABLE, predicted = s.fraction * s.gain
     cdef double wanted = merit_noise(s) - ARMIJO * predicted
     s.trials += 1
     if all_finite(s.trial_row, 1 + s.at.m):
@@ -97,10 +128,15 @@ cdef bint judge_trial(SQP* s) noexcept nogil:
         if change <= wanted:
             accept(s, change)
             return True
+        if crosses_kink(s, change):
+            accept(s, change)
+            return True
         if s.trials == 1 and s.fraction == 1 and correct(s, wanted):
             return place_trial(s)
         cut = 0.5 * predicted / (change + predicted)  # the minimum of the parabola through what is known
         cut = min(cut, 0.5) if cut > 0.1 else 0.1
+    elif s.trials == 1 and reaches_bound(s):
+        cut = SHORT_OF_BOUND
     s.fraction *= cut
     if s.trials >= MAX_TRIALS or s.fraction * s.size < s.shortest:
         if s.gain <= 10 * merit_noise(s) + s.weight * s.negligible or s.size < 100 * s.shortest:
@@ -129,6 +165,7 @@ cdef void accept(SQP* s, double change) noexcept nogil:
         s.shift *= 0.25 if s.indefinite else 0.03
     else:
         s.shift = max(s.shift, 0.1 * s.gain / dot(s.qp.step, s.qp.step, n)) / s.fraction
+    s.fall -= change
     s.age += 1
     s.iterations += 1
     s.wants = JACOBIAN

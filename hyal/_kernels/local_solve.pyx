@@ -11,13 +11,13 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcmp
 
 from hyal._kernels.buffers cimport filled, read
-from hyal._kernels.dense cimport Arena, all_finite, copy, doubles, fill, ints
+from hyal._kernels.dense cimport Arena, all_finite, copy, doubles, fill, ints, largest, violation
 from hyal._kernels.iterate cimport Iterate, excess, excess_over, moved
 from hyal._kernels.job cimport Job, clock_seconds
 from hyal._kernels.kkt cimport Fit, fit_multipliers, restoring_step
 from hyal._kernels.sqp cimport (
     CONVERGED, EXHAUSTED, HESSIAN, INFEASIBLE, JACOBIAN, NOTHING, SQP, STALLED, VALUES, sqp_advance, sqp_begin,
-    sqp_decrement, sqp_lay_out, sqp_resume
+    sqp_decrement, sqp_is_saddle, sqp_lay_out, sqp_resume
 )
 from hyal._kernels.tape cimport (
     Sweeps, Tape, lay_out_sweeps, prepare_sweeps, sweep, sweep_partials, sweep_values, weigh_outputs
@@ -40,6 +40,9 @@ cdef int MAX_PASSES = 6
 cdef double LATER_REACH = 0.1
 # How far it steps off a stationary point that may be a saddle, in units.
 cdef double NUDGE = 1e-3
+# A constraint is on a plateau if its slope would take this many units to meet it. It takes a long step to leave.
+cdef double PLATEAU = 100, PLATEAU_NUDGE = 0.25
+cdef int MAX_NUDGES = 2
 # A bound this large stands for infinity, as in `variables.FAR`. A solve that passes it has diverged.
 cdef double FAR = 1e30
 # A width this many times a variable's own size, as of bounds like +-1e9, says nothing of its scale.
@@ -64,10 +67,10 @@ cdef class LocalSolve(TestedJob):
     cdef const double[::1] known_values
     cdef Py_ssize_t n_known, max_iterations
     cdef double reach, cutoff, shortest, phase
-    cdef int passes
-    cdef bint refining, was_nudged, has_saved
+    cdef int passes, nudges
+    cdef bint refining
+    cdef double saved_excess
     cdef double last_f, last_excess  # where this pass began
-    cdef Py_ssize_t last_iterations
 
     def __init__(
         self, Tape tape not None, Py_ssize_t n_eq, lower, upper, held, x, widths, sizes, tolerances,
@@ -136,6 +139,7 @@ cdef class LocalSolve(TestedJob):
             return
         self.choose_units(self.widths, 1)
         self.differentiate()
+        self.shrink_units()
         if self.n == 0:
             self.finished = True
             self.stationary = self.certified = self.is_feasible() and self.is_stationary(FULL_TEST, 0)
@@ -166,48 +170,53 @@ cdef class LocalSolve(TestedJob):
     cdef void begin_pass(self, double reach, bint newton) noexcept nogil:
         self.passes += 1
         self.last_f, self.last_excess = self.at.row[0], excess(self.at, self.at.row)
-        self.last_iterations, self.is_fitted = self.sqp.iterations, False
+        self.is_fitted = False
         self.sqp.newton, self.sqp.max_iterations = newton, self.sqp.iterations + self.max_iterations
         self.set_goal()
         sqp_begin(&self.sqp, reach)
 
-    cdef bint choose_units(self, const double* lengths, double share) noexcept nogil:
-        """Take them from a share of these lengths, or from x where it belies them. True if one fell by far."""
+    cdef void choose_units(self, const double* lengths, double share) noexcept nogil:
+        """Take them from a share of these lengths, or from x where it belies them."""
         cdef Iterate* at = self.at
         cdef Py_ssize_t j
         cdef double unit, own
-        cdef bint fell = False
         for j in range(self.n):
             unit, own = share * lengths[self.moving[j]], 10 * max(fabs(at.x[j]), 1.0)
             if not 0 < unit < LOOSE * own:
                 unit = own
             if not at.upper[j] - at.lower[j] < 1e19:
                 unit = max(unit, share * fabs(at.x[j]))
-            unit = min(unit, at.upper[j] - at.lower[j], 1e300)
-            fell |= unit < at.units[j] / LOOSE
-            at.units[j] = unit
-        return fell
+            at.units[j] = min(unit, at.upper[j] - at.lower[j], 1e300)
 
-    cdef bint shrink_units(self) noexcept nogil:
+    cdef void shrink_units(self) noexcept nogil:
         """Measure a tiny variable by itself, if the outputs show that it acts on that scale."""
         cdef Iterate* at = self.at
         cdef Py_ssize_t i, j, n = self.n
-        cdef bint acts, shrunk = False, has_hessian = False
-        cdef double size
+        cdef bint acts, has_hessian = False
+        cdef double size, change
         for j in range(n):
             size = fabs(at.x[j])
             if 0 < LOOSE * LOOSE * size < at.units[j]:
                 if not has_hessian:
                     self.differentiate_twice()
                     has_hessian = True
-                acts = (fabs(at.jacobian[j]) + fabs(self.sqp.hessian[j * n + j]) * size) * size > (
-                    self.resolution(1e-3) + LOOSE * at.noise[0]
-                )
+                change = (fabs(at.jacobian[j]) + fabs(self.sqp.hessian[j * n + j]) * size) * size
+                acts = change > self.resolution(1e-3) + LOOSE * at.noise[0]
                 for i in range(self.m):
                     acts |= fabs(at.jacobian[(1 + i) * n + j]) * size > LOOSE * at.tolerances[i]
                 if acts:
-                    at.units[j], shrunk = 10 * size, True
-        return shrunk
+                    at.units[j] = 10 * size
+
+    cdef bint rescale(self, double share) noexcept nogil:
+        """Choose the units for a test or a later pass, and return whether any is far smaller than it was."""
+        cdef Py_ssize_t j
+        copy(self.residual, self.at.units, self.n)
+        self.choose_units(self.sizes, share)
+        self.shrink_units()
+        for j in range(self.n):
+            if LOOSE * self.at.units[j] < self.residual[j]:
+                return True
+        return False
 
     cdef bint has_outgrown_units(self) noexcept nogil:
         """If a variable with an open side has gone far past its unit, begin again in larger ones, or end."""
@@ -218,8 +227,8 @@ cdef class LocalSolve(TestedJob):
                 if fabs(at.x[j]) >= FAR and at.upper[j] - at.lower[j] >= FAR > self.widths[self.moving[j]]:
                     self.finished = True
                     return True
-                self.choose_units(self.widths, 1)
-                at.units[j] = min(fabs(at.x[j]), at.upper[j] - at.lower[j])
+                for j in range(self.n):
+                    at.units[j] = max(at.units[j], min(fabs(at.x[j]), at.upper[j] - at.lower[j]))
                 sqp_begin(&self.sqp, 1)
                 return True
         return False
@@ -229,7 +238,7 @@ cdef class LocalSolve(TestedJob):
         cdef SQP* s = &self.sqp
         cdef Py_ssize_t j, k, place
         cdef double miss = (T[4] or PLAIN_MISS) * s.size, gain = s.gain / s.weight
-        if s.trials or s.age < 2 or s.size > (T[3] or PLAIN_STEP) or s.indefinite or s.elastic or self.has_saved:
+        if s.trials or s.age < 2 or s.size > (T[3] or PLAIN_STEP) or s.indefinite or s.elastic or self.passes > 1:
             return False
         for k in range(self.n_known):
             if self.known_values[k] < self.cutoff or not fabs(self.at.row[0] - self.known_values[k]) <= 2 * gain:
@@ -253,17 +262,30 @@ cdef class LocalSolve(TestedJob):
                 return True
         return False
 
-    cdef bint leaves_saddle(self) noexcept nogil:
-        """Begin a pass beside x, if x may be a saddle or a maximum. The pass's end must beat it."""
+    cdef bint is_on_plateau(self) noexcept nogil:
+        """Whether a violated constraint has no slope to follow, as a product has where two factors are 0."""
+        cdef Py_ssize_t i
+        for i in range(self.m):
+            if violation(self.at.row[1 + i], i < self.n_eq) > self.at.tolerances[i]:
+                if largest(self.sqp.qp.normals + i * self.n, self.n) * PLATEAU < fabs(self.sqp.qp.offsets[i]):
+                    return True
+        return False
+
+    cdef bint steps_aside(self) noexcept nogil:
+        """Begin a pass beside x, if x may be a saddle or a maximum, or is on a plateau."""
         cdef SQP* s = &self.sqp
         cdef Py_ssize_t j
-        cdef double step
-        if self.was_nudged or not (s.iterations == 0 or (s.indefinite and s.ending == CONVERGED)):
+        cdef double step, distance = NUDGE
+        if self.nudges < MAX_NUDGES and self.is_on_plateau():
+            distance = PLATEAU_NUDGE
+        elif self.nudges or not (s.iterations == 0 or (s.ending == CONVERGED and sqp_is_saddle(s))):
             return False
-        self.was_nudged = True
+        self.nudges += 1
         for j in range(self.n):
-            step = NUDGE * cos(1 + self.phase + 2 * j)
-            s.trial[j] = moved(self.at, j, step if moved(self.at, j, step) != self.at.x[j] else -step)
+            step = distance * cos(self.phase + self.nudges * (2 * j + 1))
+            s.trial[j] = moved(self.at, j, step)
+            if not self.at.lower[j] < s.trial[j] < self.at.upper[j]:
+                s.trial[j] = moved(self.at, j, -step)
         if not self.evaluate(s.trial, s.trial_row) or isnan(s.trial_row[0]):
             return self.finished
         self.save()
@@ -272,67 +294,62 @@ cdef class LocalSolve(TestedJob):
         return True
 
     cdef void save(self) noexcept nogil:
-        """Keep a feasible x, to return to if the next pass ends worse."""
-        self.has_saved = self.is_feasible()
+        """Keep x, to return to if the next pass ends worse."""
+        self.saved_excess = max(excess(self.at, self.at.row), 1.0)
         copy(self.saved, self.at.x, self.n)
         copy(self.saved + self.n, self.at.row, 1 + self.m)
 
     cdef void keep_better(self) noexcept nogil:
         """Near an optimum f is too flat to show that a point is nearer, so only a clear loss counts."""
-        cdef double loss = self.at.row[0] - self.saved[self.n]
-        if self.has_saved and (not self.is_feasible() or loss > self.resolution(1e-9) + 4 * self.at.noise[0]):
+        cdef double loss = self.at.row[0] - self.saved[self.n] - self.resolution(1e-9) - 4 * self.at.noise[0]
+        if self.passes > 1 and (
+            excess(self.at, self.at.row) > self.saved_excess or (self.saved_excess == 1 and loss > 0)
+        ):
             copy(self.at.x, self.saved, self.n)
             copy(self.at.row, self.saved + self.n, 1 + self.m)
             self.differentiate()
-        self.has_saved = False
 
     cdef void end_pass(self) noexcept nogil:
         cdef SQP* s = &self.sqp
-        cdef bint promising = self.at.row[0] - fabs(s.gain / s.weight) < self.cutoff
-        cdef bint rescaled, gained
-        if not self.has_saved and self.leaves_saddle():
-            return
-        if s.ending == CONVERGED and promising and not self.refining and not self.has_saved:
-            self.refine()
+        if s.ending == CONVERGED and not self.refining and self.at.row[0] - fabs(s.gain / s.weight) < self.cutoff:
+            self.refining = True
+            self.set_goal()
+            sqp_resume(s)
             return
         if s.ending != INFEASIBLE and (self.refining or not self.is_feasible()):
             self.restore()
-        if self.finished:
-            return
         self.keep_better()
-        rescaled = self.choose_units(self.sizes, 1)
-        rescaled |= self.shrink_units()
-        if self.is_feasible():
-            gained = self.last_excess > 1 or self.last_f - self.at.row[0] > self.resolution(1e-10)
-            promising = self.at.row[0] < self.cutoff
-            if self.refining:
-                self.stationary = self.certified = self.is_stationary(FULL_TEST, 7)
-            else:
-                self.stationary = self.is_stationary(QUICK_TEST, 1)
-            if self.finished or self.certified or (self.stationary and not promising and not rescaled):
-                self.finished = True
-                return
-            if self.finer < 1:
-                self.choose_units(self.sizes, self.finer)
-            if not (promising or rescaled or s.ending == CONVERGED or s.newton):
-                gained = False
-            elif rescaled or self.finer < 1 or not self.refining or (s.newton and s.ending == STALLED):
-                gained = True
-            self.refining |= promising or s.ending == CONVERGED
-        else:
-            gained = s.ending != INFEASIBLE and excess(self.at, self.at.row) < 0.1 * self.last_excess
-        if not gained or self.passes >= MAX_PASSES:
+        if self.finished or self.steps_aside():
+            return
+        if not self.needs_pass() or self.finished or self.passes >= MAX_PASSES:
             self.finished = True
             return
         self.stationary = False
         self.save()
         # The Hessian knows nothing of a kink, but BFGS learns it.
-        self.begin_pass(LATER_REACH, not T[0] and not (s.newton and s.ending in (STALLED, EXHAUSTED)))
+        self.begin_pass(LATER_REACH, not T[0] and not (s.newton and s.ending == STALLED))
 
-    cdef void refine(self) noexcept nogil:
+    cdef bint needs_pass(self) noexcept nogil:
+        """Test x, and say whether another pass is worth its cost."""
+        cdef SQP* s = &self.sqp
+        cdef bint was_refined = self.refining, promising = self.at.row[0] < self.cutoff
+        if self.rescale(1) and self.passes < MAX_PASSES:
+            return True
+        if not self.is_feasible():
+            return s.ending != INFEASIBLE and excess(self.at, self.at.row) < 0.1 * self.last_excess
+        if self.refining:
+            self.stationary = self.certified = self.is_stationary(FULL_TEST, 7)
+        else:
+            self.stationary = self.is_stationary(QUICK_TEST, 1)
+        if self.certified or not (promising or (s.ending == CONVERGED and not self.stationary)):
+            return False
         self.refining = True
-        self.set_goal()
-        sqp_resume(&self.sqp)
+        if self.finer < 1:
+            self.rescale(self.finer)
+            return True
+        if not was_refined or (s.newton and s.ending == STALLED):
+            return True
+        return self.last_excess > 1 or self.last_f - self.at.row[0] > self.resolution(1e-10)
 
     def outcome(self):
         """x, its row, the multipliers and residuals or None twice, and the tolerances that hold at x."""

@@ -53,11 +53,16 @@ cdef struct SQP:
     double fraction  # of the QP's step
     double gain  # the fall in merit that the linear model predicts for all of it
     double last_size
-    int trials, slight, blind
+    int trials
+    int slight  # the steps in a row whose gain was negligible
+    int blind  # those too small for the merit function to judge, and which did not shrink
+    int crossings  # the uphill steps since the merit last fell on balance
+    double fall  # the fall in merit since then
 
 
 cdef void sqp_lay_out(SQP* s, Arena* arena, Py_ssize_t n, Py_ssize_t m, Py_ssize_t n_eq) noexcept nogil
 cdef void sqp_begin(SQP* s, double reach) noexcept nogil
 cdef void sqp_resume(SQP* s) noexcept nogil
 cdef void sqp_advance(SQP* s) noexcept nogil
+cdef bint sqp_is_saddle(SQP* s) noexcept nogil
 cdef double sqp_decrement(SQP* s) noexcept nogil

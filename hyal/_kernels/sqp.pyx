@@ -41,7 +41,7 @@ cdef void sqp_begin(SQP* s, double reach) noexcept nogil:
 
 cdef void sqp_resume(SQP* s) noexcept nogil:
     """Go on after an ending, with the curvature learnt so far. The Jacobian or settings may be new."""
-    s.blind, s.last_size = 0, INFINITY
+    s.blind, s.crossings, s.fall, s.last_size = 0, 0, 0, INFINITY
     s.slight = s.age > 0
     take_gradient(s)
     plan(s)
@@ -62,6 +62,15 @@ cdef void sqp_advance(SQP* s) noexcept nogil:
     elif s.wants == HESSIAN:
         take_hessian(s)
         plan(s)
+
+
+cdef bint sqp_is_saddle(SQP* s) noexcept nogil:
+    """After Newton steps have converged: whether the Hessian curves down along the active constraints."""
+    cdef double size = largest(s.curvature, s.at.n * s.at.n)
+    if not s.newton or s.age == 0 or size == 0 or s.qp.count == s.at.n:
+        return False
+    hold_active(s, STIFFNESS * size)
+    return not qp_factor(&s.qp, s.hessian, FLAT_CURVATURE * size, STIFFNESS * size)
 
 
 cdef double sqp_decrement(SQP* s) noexcept nogil:

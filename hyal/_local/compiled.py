@@ -10,7 +10,7 @@ from hyal._local.sqp import MAX_VARIABLES, SQP, check_size
 from hyal._model.result import KKT
 
 # The default `SQP.tolerance`, near the precision of doubles. A negligible gain usually ends the solve first.
-_SHORTEST = 1e-14
+_SHORTEST = 1e-16
 
 
 def solve_in_kernel(

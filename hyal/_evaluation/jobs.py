@@ -20,7 +20,7 @@ from hyal._evaluation.calls import Caller, Outcome, one_line
 # A worker hands back the rest of its points after this long, so that no worker sits on slow ones.
 SLICE_SECONDS = 0.01
 # A cluster's worker outlives a run, and may serve a few runs at once.
-_JOBS_KEPT = 4
+JOBS_KEPT = 4
 
 _of_this_thread = threading.local()
 
@@ -129,7 +129,7 @@ def _unpack(key: str, pickled: bytes) -> Work:
                 f"a worker cannot load the functions ({one_line(error)}); it must be able to import their "
                 "modules"
             ) from error
-        if len(copies) > _JOBS_KEPT:
+        if len(copies) > JOBS_KEPT:
             del copies[next(iter(copies))]
     return copies[key]
 

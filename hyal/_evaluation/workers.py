@@ -2,15 +2,14 @@
 
 import functools
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
-from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.calls import Caller
-from hyal._evaluation.jobs import Job, Report
-from hyal._evaluation.pools import Map, MappedPool, NoPool, Pool, Submit
+from hyal._evaluation.jobs import Job
+from hyal._evaluation.pools import Map, MappedPool, NoPool, Pool
 from hyal._evaluation.processes import Processes
 from hyal._registry.settings import as_count
 
@@ -74,7 +73,10 @@ def open_pool(
     size = min(backend.effective_n_jobs(workers), most)
     if "DaskDistributedBackend" in kinds:
         size = min(workers if workers > 0 else max(size + 1 + workers, 1), most)
-        return pool(_join_cluster(backend, job, stack), size)
+        from hyal._evaluation.cluster import Cluster  # asyncio is slow to import
+
+        stack.enter_context(backend.retrieval_context())
+        return pool(stack.enter_context(Cluster(job, backend)).submit, size)
     if size == 1 and timeout is None:
         return NoPool(caller)
     if size > MAX_PROCESSES and kinds & {"LokyBackend", "MultiprocessingBackend"}:
@@ -106,33 +108,3 @@ def _initializer(backend: Any) -> Callable[[], Any] | None:
     if options.get("initializer") is None:
         return None
     return functools.partial(options["initializer"], *options.get("initargs", ()))
-
-
-def _join_cluster(backend: Any, job: Job, stack: ExitStack) -> Submit:
-    stack.enter_context(backend.retrieval_context())
-    options = {**backend.submit_kwargs, "pure": False}
-    # The functions cross the network once, and the scheduler can restore them if a worker is lost.
-    remote = backend.client.submit(Job, None, job.packed(), **options)
-    stack.callback(remote.cancel)  # and with it every task that needs it
-
-    def submit(points: Floats) -> Future[Report]:
-        # Dask's own executor would refuse options such as `priority`.
-        future: Future[Report] = Future()
-        future.set_running_or_notify_cancel()
-        task = backend.client.submit(Job.__call__, remote, points, **options)
-        backend.client.loop.add_callback(_relay, task, future)
-        return future
-
-    return submit
-
-
-async def _relay(task: Any, future: Future[Report]) -> None:
-    """Runs in the client's event loop, so that one slow transfer holds up no other answer."""
-    import asyncio
-
-    try:
-        future.set_result(await task.client.gather(task, asynchronous=True))
-    except asyncio.CancelledError:
-        future.set_exception(CancelledError())
-    except Exception as error:
-        future.set_exception(error)

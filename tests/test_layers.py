@@ -12,7 +12,7 @@ ROOT = Path(hyal.__file__).parent
 ORDER = [
     *("_arrays", "_errors", "_kernels", "_registry", "_model", "_problems", "_tracing", "_structure"),
     *("_ampl", "_evaluation"),
-    *("_inner", "_lagrangian", "_local", "_search", "_api", "_baselines", "_study", "_figures"),
+    *("_inner", "_lagrangian", "_local", "_integer", "_search", "_api", "_baselines", "_study", "_figures"),
     *("_report", "study", "plot", "_cli", "__main__"),
 ]
 SOURCES = [path for path in sorted(ROOT.rglob("*.py")) if path != ROOT / "__init__.py"]

@@ -38,11 +38,22 @@ class Task(NamedTuple):
     target: float
 
 
+class _TimeIsUp(KeyboardInterrupt):
+    """Ends a solve, which hands over its best point."""
+
+
 @contextlib.contextmanager
 def _interrupted_after(cpu_seconds: float) -> Iterator[None]:
     """As by Ctrl-C. `max_time` counts by the wall clock, which other programs would eat into."""
-    earlier = signal.signal(signal.SIGPROF, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_PROF, cpu_seconds)
+    until = time.process_time() + cpu_seconds
+
+    def check(*_: Any) -> None:
+        if (left := until - time.process_time()) <= 0:
+            raise _TimeIsUp
+        signal.setitimer(signal.ITIMER_PROF, left)  # the timer samples, and may be early
+
+    earlier = signal.signal(signal.SIGPROF, check)
+    check()
     try:
         yield
     finally:
@@ -75,9 +86,7 @@ def default(task: Task) -> Iterator[Offer]:
                 target=task.target,
                 progress=False,
             )
-    except KeyboardInterrupt as interrupt:
-        if time.process_time() - began < 0.95 * task.seconds:  # a real Ctrl-C
-            raise
+    except _TimeIsUp as interrupt:
         result = interrupt.result
     yield Offer(result.x, time.process_time() - began)
 

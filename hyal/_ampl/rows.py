@@ -1,26 +1,18 @@
 """A model's rows in two forms: a graph for the kernels, and a plain Python function that checks it."""
 
-import operator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hyal._arrays import Floats
 from hyal._model.functions import Layout
-from hyal._structure.builder import ADD, CONST, MUL, NEG, SUB, WHERE
+from hyal._structure.builder import ARITHMETIC, CONST, WHERE
 from hyal._tracing.graph import Graph
 from hyal._tracing.tape import MEANINGS
 from hyal._tracing.trace import Trace
 
-# Python's operators are several times quicker on one number than NumPy's, and these four never raise.
-_FUNCTIONS: dict[int, Any] = MEANINGS | {
-    ADD: operator.add,
-    SUB: operator.sub,
-    MUL: operator.mul,
-    NEG: operator.neg,
-}
+_FUNCTIONS = MEANINGS | ARITHMETIC
 
 
 @dataclass(frozen=True, eq=False)

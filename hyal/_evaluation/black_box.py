@@ -53,7 +53,7 @@ class BlackBox:
         timeout: float | None = None,
         calls: bool = True,
     ) -> None:
-        functions = problem._functions
+        self.functions = functions = problem._functions
         self._problem, self._calls = problem, calls
         self._caller = Caller(
             functions, vectorized=problem.vectorized, skip=problem.on_error == "skip", names=problem._names

@@ -9,6 +9,7 @@ from hyal._evaluation.derivatives import Derivatives
 from hyal._evaluation.lowering import lower
 from hyal._kernels.dispatch import kernels
 from hyal._kernels.operations import Op
+from hyal._kernels.propagation import Propagator
 from hyal._model.problem import Problem
 from hyal._model.variables import Variables
 from hyal._tracing.graph import Graph
@@ -18,6 +19,8 @@ from hyal._tracing.verify import disagreement
 # About the nanoseconds that a search spends on one point: so many in any case, so many for each instruction,
 # and so many for each variable and output.
 _BASE_COST, _STEP_COST, _NUMBER_COST = 20.0, 0.5, 4.0
+# Bound propagation: few rounds after the first ones gain anything, and this slack covers its rounding.
+_ROUNDS, _LEAST_SLACK = 8, 1e-6
 
 
 class Compiled:
@@ -29,8 +32,8 @@ class Compiled:
 
     def __init__(self, problem: Problem, variables: Variables) -> None:
         traced = trace(problem._functions, variables.all_lower, variables.all_upper, problem.vectorized)
-        self._graph = traced.graph
-        self.layout = traced.layout
+        self.graph = traced.graph
+        self.layout, self._integer = traced.layout, variables.integer
         code = lower(_rounding(traced.graph, variables.integer) if variables.has_integers else traced.graph)
         self.program = kernels.Program(code)
         self.steps = len(code.steps)
@@ -38,7 +41,20 @@ class Compiled:
 
     @cached_property
     def derivatives(self) -> Derivatives:
-        return Derivatives(self._graph)
+        return Derivatives(self.graph)
+
+    def tighten(
+        self, lower: Floats, upper: Floats, tolerances: Floats, cutoff: float = np.inf
+    ) -> tuple[Floats, Floats] | None:
+        """The part of a box that may hold a feasible point with f <= cutoff; None if no part may."""
+        return self._propagator.tighten(lower, upper, np.maximum(tolerances, _LEAST_SLACK), cutoff, _ROUNDS)
+
+    @cached_property
+    def _propagator(self) -> Propagator:
+        graph = self.graph
+        return Propagator(
+            graph.ops, graph.operands, graph.constants, graph.outputs, self.layout.n_eq, self._integer
+        )
 
     def fault(self, points: Floats, real: Floats) -> str | None:
         """How the program differs from the real functions' rows at these points, if it does."""

@@ -25,6 +25,7 @@ class ProblemView:
         tol: the relative change in f that counts as none.
         referee: the archive's, whose rules a kernel job copies.
         threads: how many one kernel job may prepare for.
+        linear_rows: the sparse coefficients of the rows that the user declared linear, and which those are.
     """
 
     variables: Variables
@@ -39,3 +40,4 @@ class ProblemView:
     tol: float
     referee: Any = None
     threads: int = 1
+    linear_rows: Callable[[], tuple[Any, Flags]] | None = None

@@ -11,12 +11,14 @@ class Account:
 
     Attributes:
         share: its work for each unit of evolution's.
+        scale: a fixed factor on that share.
         turn_at: its work so far, each part divided by the share then. The lowest goes next.
         usual: the work of its last activity, which is charged in advance for one that is under way.
         searches: the local solves or runs that have ended.
     """
 
     share: float = 1.0
+    scale: float = 1.0
     turn_at: float = 0.0
     usual: float = 1.0
     live: int = 0
@@ -28,13 +30,13 @@ class Account:
     def begin(self) -> float:
         """Charge for an activity that starts. `end` needs what this returns."""
         self.live += 1
-        self.turn_at += (advance := self.usual / self.share)
+        self.turn_at += (advance := self.usual / (self.scale * self.share))
         return advance
 
     def end(self, advance: float, work: float) -> None:
         """Replace the charge in advance by the true one."""
         self.live -= 1
-        self.turn_at += work / self.share - advance
+        self.turn_at += work / (self.scale * self.share) - advance
         self.usual, self.work, self.idle_work = work, self.work + work, self.idle_work + work
 
     def count_search(self) -> None:

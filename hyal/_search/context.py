@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hyal._arrays import Floats
+from hyal._arrays import Flags, Floats
 from hyal._errors import InputError
 from hyal._evaluation.black_box import BlackBox
 from hyal._evaluation.budget import Budget, Stop
 from hyal._evaluation.compiled import Compiled
+from hyal._evaluation.linear_rows import linear_rows
 from hyal._evaluation.scales import Scales, spreads, tightening
 from hyal._evaluation.steps import Request
 from hyal._evaluation.view import ProblemView
@@ -116,6 +117,7 @@ class Context:
             tolerance_is_given=task.tolerance_is_given,
             tol=config.tol,
             referee=self.archive.referee,
+            linear_rows=self._linear_rows,
         )
         self.is_open = True
 
@@ -189,6 +191,13 @@ class Context:
         answer = self.evaluator.evaluate(request)
         self.charge(request)
         return answer
+
+    def _linear_rows(self) -> tuple[Any, Flags]:
+        assert self.black_box.layout is not None
+        matrix, declared = linear_rows(
+            self.black_box.functions, self.black_box.layout, self.variables.all_lower
+        )
+        return matrix[:, self.variables.free], declared
 
     def _jacobian(self, x: Floats) -> Any:
         with np.errstate(**self.task.user_errors):

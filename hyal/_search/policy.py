@@ -5,8 +5,10 @@ evaluation. Nothing here depends on the clock or on a cap, so a seed always give
 """
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from hyal._integer.policy import IntegerPolicy
 
 
 class Linear(NamedTuple):
@@ -82,6 +84,11 @@ class Policy:
     least_share: float = 0.1
     share_growth: float = 2.0
     share_decay: float = 0.85
+    # Integer steps get this many times such a share; 0 switches them off. On a program they have exact
+    # structure to go by, and find what evolution seldom does.
+    integer_share: float = 2.0
+    cheap_integer_share: float = 20.0
+    integers: IntegerPolicy = field(default_factory=IntegerPolicy)
     # While no point is feasible, a gain must cut the largest violation to this share.
     violation_gain: float = 0.9
 

@@ -13,6 +13,7 @@ from hyal._search.activity import Activity
 from hyal._search.closing import close_search
 from hyal._search.context import Context
 from hyal._search.evolution import Evolution
+from hyal._search.integer_steps import IntegerSteps
 from hyal._search.local_solves import LocalSolves
 from hyal._search.stopping import StoppingRule
 
@@ -34,7 +35,12 @@ class Portfolio:
         if self._local is not None:
             self._local.account.turn_at = -policy.head_start(context.variables.size)
             self._accounts.insert(0, self._local.account)
-        self._rule = StoppingRule(context, self._local, self._evolution)
+        self._integers = (
+            IntegerSteps(context) if context.variables.has_integers and policy.integer_share else None
+        )
+        if self._integers is not None:
+            self._accounts.append(self._integers.account)
+        self._rule = StoppingRule(context, self._local, self._evolution, self._integers)
         self._starts = deque(context.task.starts)  # that local solves have yet to begin from
         self._adopted: object = None
         self._standing = (math.inf, math.inf)  # of the incumbent at the last gain
@@ -97,6 +103,8 @@ class Portfolio:
     def _turns(self, account: Account) -> list[Steps[None]]:
         if self._local is not None and account is self._local.account:
             return [self._local.restart()]
+        if self._integers is not None and account is self._integers.account:
+            return self._integers.turns()
         return self._evolution.turns()
 
     def _activity(self, account: Account, steps: Steps[None]) -> Activity:

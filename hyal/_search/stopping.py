@@ -5,13 +5,17 @@ import math
 from hyal._search.accounts import Account
 from hyal._search.context import Context
 from hyal._search.evolution import Evolution
+from hyal._search.integer_steps import IntegerSteps
 from hyal._search.local_solves import LocalSolves
 
 
 class StoppingRule:
     """The more different optima the searches end at, the longer they go on without a gain."""
 
-    def __init__(self, context: Context, local: LocalSolves | None, evolution: Evolution) -> None:
+    def __init__(
+        self, context: Context, local: LocalSolves | None, evolution: Evolution, integers: IntegerSteps | None
+    ) -> None:
+        self._integers = integers
         self._context, self._local, self._evolution = context, local, evolution
         policy, self._size = context.policy, context.variables.size
         self._floor = context.cheapness * policy.patience_floor(self._size)
@@ -21,7 +25,7 @@ class StoppingRule:
         """The accounts of the kinds that should go on."""
         variety = self.variety()
         patience, agreed = self.patience(variety), trust_agreement and self.agreed()
-        wanted = []
+        wanted = [self._integers.account] if self._integers and self._integers.is_wanted(patience) else []
         if self._local is not None and not self._enough_solves(
             self._local.account, variety, patience, agreed
         ):

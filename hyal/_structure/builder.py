@@ -1,7 +1,9 @@
 """Graphs made node by node, with no function to trace."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from hyal._tracing.tape import MEANINGS
 # Plain integers, since an enum's members are slow to look up and to hash.
 INPUT, CONST, NEG, SQUARE, SQRT = map(int, (Op.INPUT, Op.CONST, Op.NEG, Op.SQUARE, Op.SQRT))
 ADD, SUB, MUL, DIV, POW, WHERE = map(int, (Op.ADD, Op.SUB, Op.MUL, Op.DIV, Op.POW, Op.WHERE))
+# Python's operators are several times quicker on one number than NumPy's, and these four never raise.
+ARITHMETIC: dict[int, Any] = {ADD: operator.add, SUB: operator.sub, MUL: operator.mul, NEG: operator.neg}
 # Whole powers up to this one are quicker as products, and lose at most a few roundings.
 _LARGEST_MULTIPLIED_POWER = 12
 
@@ -41,8 +45,11 @@ class Builder:
             if op == WHERE:
                 return b if constants[a] else c
             if b < 0 or b in constants:
+                values = [constants[i] for i in (a, b) if i >= 0]
+                if op in ARITHMETIC:
+                    return self.constant(ARITHMETIC[op](*values))
                 with np.errstate(all="ignore"):
-                    return self.constant(float(MEANINGS[op](*(constants[i] for i in (a, b) if i >= 0))))
+                    return self.constant(float(MEANINGS[op](*values)))
             if op in (ADD, MUL):
                 a, b = b, a
         if b in constants:
@@ -73,6 +80,19 @@ class Builder:
             if coefficient:
                 node = self.apply(ADD, node, self.apply(MUL, term, self.constant(coefficient)))
         return node
+
+    def copy(self, graph: Graph, inputs: Sequence[int] | None = None) -> list[int]:
+        """Make another graph's nodes here, on these nodes as its inputs, and return the number of each."""
+        first = graph.n_inputs
+        nodes = [*(range(first) if inputs is None else inputs), *[-1] * (len(graph.ops) - first + 1)]
+        steps = zip(
+            *(part[first:].tolist() for part in (graph.ops, graph.constants, graph.operands)), strict=True
+        )
+        for node, (op, value, (a, b, c)) in enumerate(steps, first):
+            nodes[node] = (
+                self.constant(value) if op == CONST else self.apply(op, nodes[a], nodes[b], nodes[c])
+            )
+        return nodes
 
     def graph(self, outputs: Sequence[int]) -> Graph:
         """The inputs, and the nodes that the outputs need."""

@@ -1,0 +1,83 @@
+"""A mixed-integer linear program, solved by SciPy's HiGHS."""
+
+import contextlib
+import ctypes
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse import csc_array, csr_array
+
+from hyal._arrays import Flags, Floats
+
+_OPTIMAL, _INFEASIBLE = 0, 2
+_STRAY_LINE = b"HighsMipSolverData::"
+_ONE_AT_A_TIME = threading.Lock()  # standard output belongs to the whole process
+
+
+class MILP(NamedTuple):
+    """Minimize `costs @ z` with `row_lower <= matrix @ z <= row_upper` and `lower <= z <= upper`."""
+
+    costs: Floats
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+
+
+class Answer(NamedTuple):
+    """`z` is the best point found, if any. `complete` says that no limit or failure ended the search."""
+
+    z: Floats | None
+    complete: bool
+    nodes: int
+
+
+def solve_milp(program: MILP, nodes: int, gap: float, deadline: float) -> Answer:
+    """The limit on nodes keeps the answer the same on every run. The deadline ends the whole run anyway."""
+    options = {"node_limit": nodes, "mip_rel_gap": gap, "time_limit": max(deadline - perf_counter(), 0.0)}
+    matrix = csc_array(program.matrix)
+    matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
+    if not (np.isfinite(matrix.data).all() and np.isfinite(program.costs).all()):
+        return Answer(None, False, 0)
+    with _ONE_AT_A_TIME, _without_stray_lines():
+        result = milp(
+            program.costs,
+            integrality=program.integer,
+            bounds=Bounds(program.lower, program.upper),
+            constraints=LinearConstraint(matrix, program.row_lower, program.row_upper),
+            options=options,
+        )
+    complete = result.status in (_OPTIMAL, _INFEASIBLE)
+    counted = result.get("mip_node_count")  # SciPy reports it only with a point
+    return Answer(result.x, complete, counted if counted is not None else 0 if complete else nodes)
+
+
+@contextlib.contextmanager
+def _without_stray_lines() -> Iterator[None]:
+    """Some releases of HiGHS print a line of debugging, whatever their options say.
+
+    Standard output goes to a file meanwhile, and all else that arrives there is passed on afterwards.
+    """
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):  # there is no standard output, or nowhere to hold it
+            flush = (ctypes.cdll.ucrtbase if os.name == "nt" else ctypes.CDLL(None)).fflush
+            held = stack.enter_context(tempfile.TemporaryFile())
+            real = stack.enter_context(open(os.dup(1), "wb"))
+
+            @stack.callback
+            def restore() -> None:
+                flush(None)
+                os.dup2(real.fileno(), 1)
+                held.seek(0)
+                real.writelines(line for line in held if not line.startswith(_STRAY_LINE))
+
+            os.dup2(held.fileno(), 1)
+        yield

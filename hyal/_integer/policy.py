@@ -1,0 +1,83 @@
+"""Every number that the integer steps go by. Work is in nanoseconds, estimated by counting."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class IntegerPolicy:
+    """The settings are private: `asv_bench` varies them, and users do not."""
+
+    # Each kind of step's share of the work. 0 switches it off.
+    tabu: float = 1.0
+    exchanges: float = 0.5
+    dives: float = 1.0
+    milps: float = 2.0
+    # A share is multiplied by a factor that grows after a gain and else decays, down to a floor.
+    growth: float = 2.0
+    decay: float = 0.8
+    least_factor: float = 0.25
+    # A step that could go on ends after this share of the work so far, within these limits. Short steps let
+    # an easy problem end early, and long ones let a hard one get somewhere.
+    step_share: float = 0.25
+    step_work: tuple[float, float] = (2e6, 5e7)
+    # Python's own time for one request or one small set of array operations.
+    request_cost: float = 100_000
+    # The first step of a local solve, as a share of the region. Its start is usually near its end.
+    reach: float = 0.3
+    # Propagating bounds, for each node of the graph.
+    propagation_cost: float = 40
+    # Whether bounds are propagated, and whether continuous variables that the integers define follow them.
+    propagates: bool = True
+    substitutes: bool = True
+
+    # Tabu search. A variable that has moved stays for a random number of iterations, up to base + share * n.
+    tenure: tuple[int, float] = (3, 0.2)
+    # It ends after this many iterations without a gain for each variable, if the step's work allows.
+    tabu_patience: int = 10
+    # A later search starts from the best point with up to this share of its integers drawn again.
+    most_redrawn: float = 0.6
+    # The weight of a violated constraint grows by the first factor, and all shrink at a feasible point.
+    weight_factors: tuple[float, float] = (1.3, 0.85)
+    weight_limits: tuple[float, float] = (0.05, 1e6)
+    # The most integers that one iteration moves, and the most numbers that predicting its pairs takes.
+    most_moved: int = 512
+    pair_numbers: int = 40_000
+    # The pairs evaluated, for each integer: a program's are nearly free.
+    cheap_pairs: float = 1.0
+    costly_pairs: float = 0.5
+    # Pairs are listed up to this number, and sampled beyond it.
+    most_pairs: int = 5000
+
+    # Dives. An integer this near a whole number is whole.
+    integrality: float = 1e-5
+    # The open nodes may hold this many numbers in all.
+    node_numbers: int = 4_000_000
+
+    # MILPs. Branch-and-bound nodes for one call: beyond a few hundred, a smaller neighbourhood gains more.
+    nodes: int = 200
+    # The relative gap at which HiGHS stops before any point is feasible, and after.
+    gaps: tuple[float, float] = (0.5, 1e-4)
+    # The integers that are left free: at least, and at most, which keeps one call to about a second.
+    free_integers: tuple[int, int] = (8, 400)
+    # That number grows after a neighbourhood was searched whole in vain, and shrinks after one too large.
+    free_factors: tuple[float, float] = (1.2, 0.6)
+    # The chances of freeing the integers on which a good solution differs from the best, and of holding
+    # enough variables to make the linearization exact.
+    crossing: float = 0.3
+    covering: float = 0.5
+    # A violation of an approximate row costs this many times its scaled size.
+    price: float = 100.0
+    # The points whose tangents are kept, the most tangents of one block, and the random points that test
+    # convexity. The first few of those also give tangents.
+    kept_points: int = 100
+    block_cuts: int = 30
+    witnesses: int = 32
+    first_cuts: int = 6
+    # The latest assignments of binaries that a MILP may not return.
+    excluded: int = 60
+    # A black box's slopes cost a call for each variable, so larger ones get no MILP.
+    most_differenced: int = 2000
+    # A continuous variable's difference step, as a share of the region: long, so that linear rows are exact.
+    difference: float = 1e-4
+    # HiGHS's time: for a call, for each nonzero at the root, and for each row at each further node.
+    milp_costs: tuple[float, float, float] = (3e6, 30_000, 2000)

@@ -1,0 +1,150 @@
+"""The integer steps as the scheduler sees them: one bounded step a call, of the kind whose turn it is."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from hyal._evaluation.scales import Scales
+from hyal._evaluation.steps import Steps
+from hyal._evaluation.view import ProblemView
+from hyal._integer.dives import Dives
+from hyal._integer.exchanges import Exchanges
+from hyal._integer.milps import MILPs
+from hyal._integer.policy import IntegerPolicy
+from hyal._integer.tabu import Tabu
+from hyal._integer.workspace import Point, Workspace
+from hyal._kernels.job import Job
+from hyal._local.outcome import Known, LocalEnd
+from hyal._model.contracts import Local
+from hyal._model.variables import Region
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerEnd:
+    """What one step came to.
+
+    Attributes:
+        name: the kind of step, for the history and the log.
+        ends: the points that it reached.
+        work: its own nanoseconds outside evaluations, jobs and those ends, estimated by counting.
+        exhausted: further steps are pointless until the best point changes.
+    """
+
+    name: str
+    ends: list[LocalEnd]
+    work: float
+    exhausted: bool
+
+
+class Kind(Protocol):
+    """One kind of step. It finds the run's state in the workspace, and leaves its ends there."""
+
+    name: str
+
+    @property
+    def is_useful(self) -> bool:
+        """Whether a step could gain anything now."""
+
+    def step(self) -> Steps[None]: ...
+
+
+@dataclass(eq=False)
+class _Turns:
+    """A kind's place in the stride schedule: the lowest `turn_at` goes next."""
+
+    kind: Kind
+    share: float
+    factor: float = 1.0
+    turn_at: float = 0.0
+
+
+class IntegerSearch:
+    """Only one step may be under way at a time.
+
+    `cost` is the nanoseconds of one evaluation, and `deadline` the `time.perf_counter()` that ends the run.
+    """
+
+    def __init__(
+        self, view: ProblemView, solver: Local | None, policy: IntegerPolicy, cost: float, deadline: float
+    ) -> None:
+        self._space = space = Workspace(view, solver, policy)
+        self._cost, self._total = cost, 0.0
+        self._tabu = Tabu(space)
+        is_compiled, has_solves = view.compiled is not None, solver is not None
+        table: list[tuple[Kind, float]] = [
+            (Dives(space), policy.dives * (is_compiled and has_solves)),
+            (
+                MILPs(space, deadline),
+                policy.milps * (is_compiled or view.variables.size <= policy.most_differenced),
+            ),
+            (self._tabu, policy.tabu),
+            (Exchanges(space), policy.exchanges * (has_solves and not view.variables.integer.all())),
+        ]
+        self._turns = [_Turns(kind, share) for kind, share in table if share]
+
+    @property
+    def has_tried_all(self) -> bool:
+        """Whether every kind of step has had a turn."""
+        return all(turns.turn_at for turns in self._turns)
+
+    def step(
+        self, scales: Scales, region: Region, best: Point, optima: Sequence[LocalEnd], known: Known, seed: int
+    ) -> Steps[IntegerEnd]:
+        """`best` is the incumbent, and `optima` are in rising order of their objectives."""
+        space, policy = self._space, self._space.policy
+        space.scales, space.region, space.best, space.optima, space.known = (
+            scales,
+            region,
+            best,
+            optima,
+            known,
+        )
+        space.rng, space.ends, space.settled = np.random.default_rng(seed), [], False
+        space.work = space.spent = 0.0
+        space.allowance = min(max(policy.step_share * self._total, policy.step_work[0]), policy.step_work[1])
+        if space.view.compiled is None:
+            space.allowance = self._cost * max(policy.step_share * self._total / self._cost, len(best[0]))
+        turns = self._next()
+        if turns is None:
+            return IntegerEnd("nothing", [], 0.0, True)
+        cutoff, excess = space.cutoff, space.standing(best[1])[0]
+        yield from self._counted(turns.kind.step())
+        spent = space.spent + space.work + policy.request_cost
+        self._total += spent
+        gained = space.standing(space.best[1])[0] < excess or (space.feasible and space.best[1][0] < cutoff)
+        turns.turn_at += spent / (turns.share * turns.factor)
+        turns.factor = min(
+            max(turns.factor * (policy.growth if gained else policy.decay), policy.least_factor), 1
+        )
+        return IntegerEnd(turns.kind.name, space.ends, space.work, space.settled and not self._is_tabu_due)
+
+    @property
+    def _is_tabu_due(self) -> bool:
+        return bool(self._space.policy.tabu) and self._space.feasible and self._tabu.is_due
+
+    def _next(self) -> _Turns | None:
+        """The kind furthest behind its share. One that rests may not save up turns."""
+        useful = [turns for turns in self._turns if turns.kind.is_useful]
+        now = min((turns.turn_at for turns in useful), default=math.inf)
+        for turns in self._turns:
+            if turns not in useful and useful:
+                turns.turn_at = max(turns.turn_at, now, 1.0)
+        if self._is_tabu_due:
+            return next(turns for turns in useful if turns.kind is self._tabu)
+        return min(useful, key=lambda turns: turns.turn_at, default=None)
+
+    def _counted(self, steps: Steps[None]) -> Steps[None]:
+        """The same steps, with the work of each request added to the workspace's."""
+        answer = None
+        try:
+            while True:
+                request = steps.send(answer)
+                answer = yield request
+                self._space.spent += request.work if isinstance(request, Job) else len(request) * self._cost
+        except StopIteration:
+            return
+        finally:
+            steps.close()

@@ -1,0 +1,124 @@
+"""The nonlinear blocks' values and slopes at the points met, and what these say of their convexity."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from hyal._arrays import Flags, Floats, Indices
+from hyal._evaluation.derivatives import Derivatives
+from hyal._evaluation.lowering import lower
+from hyal._evaluation.steps import Steps
+from hyal._integer.workspace import Workspace
+from hyal._kernels.dispatch import kernels
+
+# A tangent and a value agree to this share of their terms' sizes: exact slopes, and a black box's.
+_AGREEMENT = {True: 1e-9, False: 1e-6}
+_STEEPEST = 1e9  # a steeper tangent, such as that of 1 / x near 0, is no use to HiGHS
+_PROBE_NUMBERS = 2_000_000  # the most that the tangents kept may hold
+
+
+class Tangent(NamedTuple):
+    """Block b is about `offsets[b] + slopes[b] @ x` near a point. NaN marks an offset that is of no use."""
+
+    offsets: Floats
+    slopes: csr_array
+
+
+class Tangents:
+    """A block counts as convex until some value is seen below one of its tangents.
+
+    Attributes:
+        convex, concave: true for each block that may be; both for one that may be linear.
+    """
+
+    def __init__(self, space: Workspace) -> None:
+        self._space, structure = space, space.structure
+        self._rows = structure.block_rows
+        self.convex, self.concave = np.ones((2, len(self._rows)), bool)
+        self._kept: list[tuple[Tangent, Flags]] = []  # and for which blocks each says something new
+        self._points, self._values = np.empty((0, space.variables.size)), np.empty((0, len(self._rows)))
+        self._exact = structure.blocks is not None
+        if structure.blocks is not None and len(self._rows):
+            self.derivatives = Derivatives(structure.blocks.graph)
+            self._program = kernels.Program(lower(structure.blocks.graph))
+
+    def begin(self) -> Steps[None]:
+        """Take points from all over the region, so that convexity is not judged from a few near each other."""
+        space, policy = self._space, self._space.policy
+        if not len(self._rows):
+            return
+        if self._exact:
+            points = space.sample(policy.witnesses)
+            self._witness(points, self._program.evaluate(points))
+            for x in points[: policy.first_cuts]:
+                yield from self.at(x)
+        else:
+            points, rows = space.view.stored()
+            self._witness(points[-policy.witnesses :], rows[-policy.witnesses :, self._rows])
+
+    def at(self, x: Floats) -> Steps[Tangent]:
+        """The tangent at x, which is also kept. For a black box, x must have whole integers."""
+        space = self._space
+        if not len(self._rows):
+            return Tangent(np.empty(0), csr_array((0, len(x))))
+        if self._exact:
+            values, slopes = self._program.evaluate(x[None])[0], self.derivatives.sparse_jacobian(x)
+        else:
+            values, slopes = yield from self._differences(x)
+        usable = np.isfinite(values) & (abs(slopes) @ np.ones(len(x)) < _STEEPEST * (1 + np.abs(values)))
+        slopes.data[~usable.repeat(np.diff(slopes.indptr))] = 0.0
+        tangent = Tangent(np.where(usable, values - slopes @ x, np.nan), slopes)
+        self._test(tangent, self._points, self._values)
+        is_new = usable & ~self._witness(x[None], values[None])
+        most = min(space.policy.kept_points, 2 + _PROBE_NUMBERS // max(slopes.nnz, 1))
+        if is_new.any():
+            self._kept = [*self._kept[1 - most :], (tangent, is_new)]
+        space.work += space.policy.request_cost * (3 + len(self._kept) / 2)
+        return tangent
+
+    def cuts(self, wanted: Flags) -> tuple[Indices, Floats, csr_array]:
+        """The latest tangents of these blocks: the block, the offset and the slopes of each."""
+        room = np.where(wanted, self._space.policy.block_cuts, 0)
+        parts = [(np.empty(0, int), np.empty(0), csr_array((0, self._points.shape[1])))]
+        for tangent, is_new in reversed(self._kept):
+            if len(blocks := np.flatnonzero(is_new & (room > 0))):
+                room[blocks] -= 1
+                parts.append((blocks, tangent.offsets[blocks], tangent.slopes[blocks]))
+        owners, offsets, slopes = zip(*parts, strict=True)
+        return np.concatenate(owners), np.concatenate(offsets), csr_array(vstack(slopes))
+
+    def _witness(self, points: Floats, values: Floats) -> Flags:
+        """Test the kept tangents at these points. Returns which blocks some tangent already meets at the last."""
+        is_met = np.zeros(len(self._rows), bool)
+        for tangent, is_new in self._kept:
+            is_met |= is_new & self._test(tangent, points, values)[-1]
+        most = self._space.policy.witnesses + self._space.policy.kept_points
+        if len(self._points) < most:
+            self._points, self._values = np.vstack([self._points, points]), np.vstack([self._values, values])
+        return is_met
+
+    def _test(self, tangent: Tangent, points: Floats, values: Floats) -> Flags:
+        """Returns where the tangent meets the values."""
+        linear = (tangent.slopes @ points.T).T
+        gaps = values - linear - tangent.offsets
+        slack = _AGREEMENT[self._exact] * (np.abs(values) + np.abs(linear) + np.abs(tangent.offsets))
+        slack += 4 * self._space.scales.noise[self._rows] + 1e-12
+        self.convex &= ~(gaps < -slack).any(axis=0)
+        self.concave &= ~(gaps > slack).any(axis=0)
+        return np.asarray(np.abs(gaps) <= slack)
+
+    def _differences(self, x: Floats) -> Steps[tuple[Floats, csr_array]]:
+        """A black box's slopes: the user's, or else by whole steps of the integers, in either direction."""
+        space, variables = self._space, self._space.variables
+        values = (yield x[None])[0][self._rows]
+        given = space.view.jacobian(x) if space.view.jacobian and np.isfinite(values).all() else None
+        if given is not None and given[1][self._rows].all():
+            return values, csr_array(given[0][self._rows])
+        share = max(space.policy.difference, np.sqrt((space.scales.noise / space.scales.spreads).max()))
+        steps = np.where(variables.integer, 1.0, min(share, 0.5) * space.scales.sizes)
+        steps *= space.rng.choice([-1.0, 1.0], len(x))
+        steps[(x + steps > variables.upper) | (x + steps < variables.lower)] *= -1
+        points = variables.project(x + np.diag(steps))
+        slopes = ((yield points)[:, self._rows] - values).T / (points.diagonal() - x)
+        return values, csr_array(np.nan_to_num(slopes, posinf=0.0, neginf=0.0))

@@ -33,7 +33,10 @@ class Forker:
         """A new worker, and the pipe to it."""
         with self._lock:
             self._control.send(None)
-            return self._control.recv(), connection.Connection(reduction.recv_handle(self._control))
+            worker, handle = self._control.recv(), reduction.recv_handle(self._control)
+            os.set_blocking(self._control.fileno(), True)  # which a user's socket.setdefaulttimeout undoes
+        os.set_inheritable(handle, False)
+        return worker, connection.Connection(handle)
 
     def wait(self, worker: Any, pipe: Any, seconds: float | None) -> bool:
         """Whether the worker has answered or died within that time."""

@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import multiprocessing
 import os
+import socket
 import subprocess
 import sys
 import threading
@@ -77,7 +78,7 @@ def test_workers_run_at_once_elsewhere_and_without_scipy(tmp_path, monkeypatch, 
         limit = time.monotonic() + 30
         while len(list(tmp_path.iterdir())) < 2 and time.monotonic() < limit:
             time.sleep(0.01)
-        return os.getpid(), "scipy" in sys.modules, np.random.random()
+        return os.getpid(), float("scipy" in sys.modules), np.random.random()
 
     rows, _, _ = evaluate(hyal.Problem.from_simulation(meet, BOX), POINTS[:2], workers=2)
     pids, scipy, noise = zip(*rows, strict=True)
@@ -247,6 +248,14 @@ def test_a_worker_that_dies_while_starting_gives_a_clear_error(monkeypatch, fork
     monkeypatch.setattr(processes, "FORKS", forks)
     with pytest.raises(hyal.HyalError, match="could not be started"):
         evaluate(hyal.Problem(Fatal(), BOX), workers=2)
+
+
+def test_workers_start_under_a_default_timeout_for_sockets():
+    socket.setdefaulttimeout(30)
+    try:
+        assert evaluate(patchy(), workers=4) == evaluate(patchy())
+    finally:
+        socket.setdefaulttimeout(None)
 
 
 def test_more_workers_than_open_files_are_refused(monkeypatch):

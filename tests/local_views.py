@@ -6,6 +6,7 @@ from hyal._evaluation.compiled import Compiled
 from hyal._evaluation.scales import Scales, spreads
 from hyal._evaluation.steps import drive
 from hyal._evaluation.view import ProblemView
+from hyal._kernels.job import run_wave
 from hyal._local.choice import Auto
 from hyal._local.outcome import Known, Start
 from hyal._local.solve import local_solve
@@ -45,7 +46,7 @@ class Harness:
 
     def evaluate(self, points):
         if not isinstance(points, np.ndarray):
-            return points.run()
+            return run_wave([points], 1, np.inf)
         assert ((self.variables.lower <= points) & (points <= self.variables.upper)).all()
         rows = np.array([np.hstack(self.problem.evaluate(x)) for x in points])
         rows[~np.isfinite(rows).all(axis=1)] = np.nan

@@ -31,15 +31,15 @@ class Derivatives:
 
     def sparse_jacobian(self, x: Floats) -> csr_array:
         """The same as `jacobian`."""
-        indices, indptr = self._jacobian_pattern
+        indices, indptr = self.jacobian_pattern
         data = self.tape.entries(np.ascontiguousarray(x, float), None, indices, indptr)
         return self._matrix(data, indices, indptr)
 
     def hessian(self, x: Floats, weights: Floats) -> csr_array | None:
         """The second derivative of `weights @ outputs`, or None at every x if it has too many entries."""
-        if self._hessian_pattern is None:
+        if self.hessian_pattern is None:
             return None
-        indices, indptr, mirror = self._hessian_pattern
+        indices, indptr, mirror = self.hessian_pattern
         x, weights = np.ascontiguousarray(x, float), np.ascontiguousarray(weights, float)
         return self._matrix(self.tape.entries(x, weights, indices, indptr)[mirror], indices, indptr)
 
@@ -55,14 +55,15 @@ class Derivatives:
         return csr_array((data, indices.copy(), indptr.copy()), shape=(indptr.size - 1, self._size))
 
     @cached_property
-    def _jacobian_pattern(self) -> tuple[Indices, Indices]:
+    def jacobian_pattern(self) -> tuple[Indices, Indices]:
+        """The indices and the index pointers of the compressed rows."""
         pattern = self.tape.pattern(False, MAX_JACOBIAN_ENTRIES)
         if pattern is None:
             raise InputError(f"the Jacobian has more than {MAX_JACOBIAN_ENTRIES:,} entries")
         return pattern
 
     @cached_property
-    def _hessian_pattern(self) -> tuple[Indices, Indices, Indices] | None:
+    def hessian_pattern(self) -> tuple[Indices, Indices, Indices] | None:
         """With `mirror`, which reads both (i, j) and (j, i) from one entry, so that symmetry is exact."""
         pattern = self.tape.pattern(True, MAX_HESSIAN_ENTRIES)
         if pattern is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import import_extra
-from hyal._local.newton_system import entries
+from hyal._local.entries import entries
 from hyal._model.contracts import LocalModel
 from hyal._registry.settings import Settings, count, positive
 

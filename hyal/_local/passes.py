@@ -6,6 +6,7 @@ from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.blas import OneBlasThread, UsualBlasThreads
 from hyal._evaluation.steps import Evaluate, Request, Steps, blocking
+from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import LocalProblem
 from hyal._local.scaled_model import ScaledModel, Scaling
 from hyal._local.tangent import restore
@@ -20,9 +21,11 @@ def run_pass(
     if np.isnan(row[0]):
         return x, row
     scaling = Scaling(problem, x, row, (yield from problem.jacobian(x, row)), reach)
-    end = yield from blocking(
-        lambda evaluate: _solve(problem, solver, scaling, evaluate), problem.view.evaluate
-    )
+    end = (yield from solver.in_kernel(problem, scaling, x)) if type(solver) is InteriorPoint else None
+    if end is None:
+        end = yield from blocking(
+            lambda evaluate: _solve(problem, solver, scaling, evaluate), problem.view.evaluate
+        )
     if end.any() and np.isfinite(end).all():
         point = scaling.point(end)
         reached = yield from problem.row(point)

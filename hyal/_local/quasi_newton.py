@@ -3,7 +3,6 @@
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._local.newton_system import Entries
 
 MAX_DENSE = 1000
 
@@ -13,18 +12,14 @@ class DampedBFGS:
 
     def __init__(self, size: int) -> None:
         self.dense = size <= MAX_DENSE
-        self.pattern = np.divmod(np.arange(size * size), size) if self.dense else (np.arange(size),) * 2
-        self.size = size
-        self.reset()
-
-    def reset(self) -> None:
-        """Forget what was learnt."""
-        self.matrix = np.eye(self.size) if self.dense else np.ones(self.size)
+        # The places of the lower triangle's entries in the matrix by rows.
+        self.keys = np.flatnonzero(np.tri(size)) if self.dense else (size + 1) * np.arange(size)
+        self.matrix = np.eye(size) if self.dense else np.ones(size)
         self.fresh = True
 
-    def entries(self) -> Entries:
-        """The present estimate."""
-        return Entries(self.pattern[0], self.pattern[1], self.matrix.ravel())
+    def entries(self) -> Floats:
+        """The present estimate, at `keys`."""
+        return self.matrix.take(self.keys) if self.dense else self.matrix
 
     def update(self, step: Floats, change: Floats) -> None:
         """Take the change of the Lagrangian's gradient over a step."""

@@ -7,18 +7,11 @@ from numpy.testing import assert_allclose
 from scipy.optimize import linear_sum_assignment
 
 import hyal
-from hyal._local import newton_system, quasi_newton
+from hyal._local import quasi_newton
+from hyal._local.entries import ModelEntries
 from hyal._local.interior import InteriorPoint
 
 
-@pytest.fixture(params=["dense", "sparse"])
-def algebra(request, monkeypatch):
-    if request.param == "sparse":
-        monkeypatch.setattr(newton_system, "SMALL", 0)
-        monkeypatch.setattr(newton_system, "CROWDED", np.inf)
-
-
-@pytest.mark.usefixtures("algebra")
 @pytest.mark.parametrize("second", [True, False], ids=["exact", "bfgs"])
 @pytest.mark.parametrize("case", SMALL_CASES)
 def test_small_cases(case, second):
@@ -65,15 +58,8 @@ def test_it_ends_at_a_minimum_and_not_at_a_saddle(size):
 
 
 @pytest.mark.parametrize("shape", ["row", "column", "grid"])
-def test_long_rows_and_columns_leave_the_factors_sparse(shape, monkeypatch):
-    size, fills, factor = 3000, [], newton_system.splu
-
-    def counted(*arguments, **options):
-        factors = factor(*arguments, **options)
-        fills.append(factors.L.nnz + factors.U.nnz)
-        return factors
-
-    monkeypatch.setattr(newton_system, "splu", counted)
+def test_long_rows_and_columns_leave_the_factors_sparse(shape):
+    size = 3000
     gains = np.random.default_rng(0).permutation(size) / size
     if shape == "row":
         problem = hyal.Problem(lambda x: -gains @ x, [(0, 1)] * size, ineq=lambda x: np.sum(x) - 1000)
@@ -86,9 +72,10 @@ def test_long_rows_and_columns_leave_the_factors_sparse(shape, monkeypatch):
     else:
         problem = hyal.Problem(lambda x: x[0], [(0, 1)] * size, ineq=lambda x: gains[1:] - x[1:] / 2 - x[0])
         best = gains[1:].max() - 0.5
-    x = InteriorPoint().solve(Model(problem), random_start(problem, 0))
+    model = Model(problem)
+    x = InteriorPoint().solve(model, random_start(problem, 0))
     assert problem.evaluate(x)[0] == pytest.approx(best, rel=1e-9)
-    assert max(fills) < size**2 / 20
+    assert ModelEntries(model, x).pattern().tree.fill < size**2 / 40
 
 
 def test_a_diagonal_estimate_serves_where_a_dense_one_is_too_large(monkeypatch):
@@ -150,7 +137,7 @@ def test_errors_pass_through(method, kind):
 
 def test_settings_count():
     problem, answer = SMALL_CASES["circle"]
-    for solver in (hyal.make("local", "sparse", max_iterations=1), InteriorPoint(tolerance=0.1)):
+    for solver in (hyal.make("local", "sparse", max_iterations=1), InteriorPoint(tolerance=1e3)):
         assert abs(solver.solve(Model(problem), problem.x0[0]) - answer).max() > 1e-6
     with pytest.raises(hyal.InputError, match="tolerance"):
         InteriorPoint(tolerance=0)

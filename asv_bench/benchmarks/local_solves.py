@@ -43,7 +43,9 @@ def prepared(name: str) -> tuple[ProblemView, Scales, list[Start]]:
         return np.where(np.isfinite(values).all(axis=1, keepdims=True), values, np.nan)
 
     equality = np.arange(constraints) < n_eq
-    view = ProblemView(variables, equality, n_eq, compiled, None, lambda: (points, rows), evaluate, 1, False, 1e-8)
+    view = ProblemView(
+        variables, equality, n_eq, compiled, None, lambda: (points, rows), evaluate, 1, False, 1e-8
+    )
     spread = spreads(rows[np.isfinite(rows).all(axis=1)])
     scales = Scales(region.width, spread, np.zeros(1 + constraints), np.full(constraints, 1e-6))
     nothing = Known(points[:0], np.zeros(0), np.inf)

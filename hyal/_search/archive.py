@@ -90,7 +90,7 @@ class Archive:
         """File the end of a search. Returns the optimum that it is, if any."""
         optima = self.optima
         if not end.stationary:
-            if self.score(end.row) < math.inf and (known := optima.match(end.x, float(end.row[0]), width)):
+            if self.score(end.row) < math.inf and (known := optima.match(end.x, float(end.row[0]))):
                 known.count += 1
                 return known
             return None

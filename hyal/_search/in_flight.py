@@ -84,6 +84,8 @@ class InFlight:
         wanting = self.keep(key, row)
         if self._context.is_open and self._context.archive.referee.reached:
             raise Stop(Status.TARGET_REACHED)
+        if not wanting or self._scheduler.done:  # any other gain is noted when its activity ends
+            self._scheduler.review()
         for waiting in wanting:
             waiting.lacking -= 1
             if not waiting.lacking:
@@ -96,7 +98,6 @@ class InFlight:
         context, scheduler = self._context, self._scheduler
         parallelism, started = context.task.parallelism, 0
         most = _ACTIVITIES_A_WORKER * parallelism
-        scheduler.review()
         while len(self._wanted) < parallelism:
             if self._wanted and max(started, len(scheduler.live)) >= most:
                 break

@@ -71,7 +71,9 @@ class LocalSolves:
         # With one optimum only, a hop would find it again and say nothing.
         if origin is Origin.HOP and optima != 1 and (incumbent := context.archive.incumbent) is not None:
             x = hop(context, incumbent[0], region.width)
-        elif origin is Origin.SCREENED and turn == 0 and context.sample is not None:
+        elif (
+            origin is Origin.SCREENED and turn == 0 and context.sample is not None and context.cheapness == 1
+        ):
             x = context.sample[0][self._merits(context.sample[1]).argmin()]
         elif origin is Origin.SCREENED:
             x = yield from self._screen(region)
@@ -88,15 +90,16 @@ class LocalSolves:
             self.failures += 1
 
     def _screen(self, region: Region) -> Steps[Floats]:
-        """The best of a few points. A program evaluates a block for the price of one, so it draws many."""
-        context, few = self._context, self._context.policy.screened
-        if not self._screened or region.is_open:
-            groups = (
-                1 if context.view.compiled is None or region.is_open else context.policy.cheap_sample // few
-            )
-            points = region.sample(context.rng, groups * few)
-            merits = self._merits((yield points)).reshape(groups, few)
-            self._screened = list(points[merits.argmin(axis=1) + few * np.arange(groups)])
+        """The best of a few points."""
+        context, policy, evaluate = self._context, self._context.policy, self._context.view.evaluate
+        few = min(round(policy.screened * context.cheapness), policy.most_screened)
+        if context.view.compiled is None or evaluate is None or region.is_open:
+            points = region.sample(context.rng, few)
+            return points[self._merits((yield points)).argmin()]
+        if not self._screened:  # at once, or the other solves of its wave would each do the same
+            points = region.sample(context.rng, policy.screened_starts * few)
+            best = self._merits(evaluate(points)).reshape(-1, few).argmin(axis=1)
+            self._screened = list(points[best + few * np.arange(len(best))])
         return self._screened.pop()
 
     def _merits(self, rows: Floats) -> Floats:

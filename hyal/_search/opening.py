@@ -41,7 +41,7 @@ class Opening:
     def reason(self) -> str:
         return "the first points are in"
 
-    def next_activities(self, live: int) -> list[Activity]:
+    def next_activities(self, live: int, room: int) -> list[Activity]:
         context = self._context
         if self._answered >= self._most and not context.is_open:
             raise Stop(Status.NO_USABLE_POINT)

@@ -30,6 +30,7 @@ class Found:
 
     end: LocalEnd
     score: float  # f, plus each violation at twice its multiplier
+    reach: Floats  # how far from it, in each variable, a quick solve may end
     count: int = 1
     runs: int = 0  # evolutionary runs among them
     solves: int = 0  # local solves among them that did not start near a known optimum
@@ -84,15 +85,11 @@ class Optima:
         """The best, and those that tie with it, such as its mirror images."""
         return [] if self.best is None else self._within(self.best.score, self.gap(self.best.score))
 
-    def match(self, x: Floats, f: float, width: Floats) -> Found | None:
+    def match(self, x: Floats, f: float) -> Found | None:
         """The optimum that this point is, to the accuracy of a quick local solve."""
-        if candidates := self._within(f, _SAME_GAPS * self.gap(f)):
-            reach = nearby(x, _SAME_SHARE * width)
-            if self._variables.has_integers:
-                reach[self._variables.integer] = 0.0
-            for found in candidates:
-                if 0 not in (np.abs(found.end.x - x) <= reach).tobytes():
-                    return found
+        for found in self._within(f, _SAME_GAPS * self.gap(f)):
+            if 0 not in (np.abs(found.end.x - x) <= found.reach).tobytes():
+                return found
         return None
 
     def touches(self, x: Floats, width: Floats) -> bool:
@@ -110,14 +107,15 @@ class Optima:
 
     def add(self, end: LocalEnd, width: Floats) -> Found:
         """Keep a stationary end, or count it towards the optimum that it is."""
-        kept = self.match(end.x, float(end.row[0]), width)
+        kept = self.match(end.x, float(end.row[0]))
         if kept is not None:
             kept.count += 1
-            if kept.end.certified and not end.certified:
+            if not end.certified:
                 return kept
         score = self._score(end)
         if kept is None:
-            kept = Found(end, score)
+            reach = np.where(self._variables.integer, 0.0, nearby(end.x, _SAME_SHARE * width))
+            kept = Found(end, score, reach)
         elif self._improves(end, score, kept):
             position = self.found.index(kept)
             del self.found[position], self._scores[position]

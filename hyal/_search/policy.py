@@ -45,7 +45,7 @@ class Policy:
     # A black box is taken to be slow, since people bring a function as one for that reason.
     black_box_cost: float = 1e6
     # Starting an activity and filing its outcome, in Python.
-    activity_cost: float = 40_000
+    activity_cost: float = 80_000
     # An evaluation this costly gets the least patience and the smallest populations. One that is k times
     # cheaper gets k times the patience, up to `most_cheapness`, past which the optimum is seldom missed.
     reference_cost: float = 20_000
@@ -76,8 +76,11 @@ class Policy:
     unbounded_spreads: float = 10
 
     # Sharing the work. Evolution's share is 1.
-    # Most smooth problems fall to the first few local solves, so these do not wait their turn.
-    head_start: Linear = Linear(600, 60, up_to=20)
+    # Most smooth problems fall to the first few local solves. So these go first for this many evaluations,
+    # or until the chance that another finds a new optimum is below `novelty`. Good and Turing estimate that
+    # chance by the share of solves whose optimum no other has found.
+    novelty: float = 0.1
+    head_start: Linear = Linear(2000, 50, up_to=20)
     # The budget follows the gains: the share of local solves, or of integer steps, grows with each that
     # improves the best point, and shrinks with each that does not.
     most_share: float = 1.0
@@ -94,9 +97,11 @@ class Policy:
 
     # Waves, on a compiled problem. A wave holds one activity more for each few that have ended, so that a
     # short search wastes little, up to a number that keeps a few threads busy.
-    least_wave: int = 2
+    least_wave: int = 3
     wave_growth: float = 0.5
     most_wave: int = 16
+    # Local solves start up to this many at once, as long as together they are shorter than a run's turn.
+    most_batch: int = 4
     # A run's turn in the kernels lasts this long, or this share of evolution's work so far if that is more.
     least_turn_cost: float = 500_000
     turn_share: float = 0.1
@@ -121,8 +126,11 @@ class Policy:
         Restart(Origin.HOP, 0.1),
         Restart(Origin.HOP, 0.03),
     )
-    # A screened start is the best of this many points. More would always lead to the widest valley.
+    # A screened start is the best of this many points times the cheapness, up to a number past which it would
+    # always lie in the same valley. A program screens for several starts at once, which saves time in Python.
     screened: int = 3
+    most_screened: int = 48
+    screened_starts: int = 4
     # The chances that a hop goes to a weighted mean of good optima, which finds the middle of a funnel, or
     # repeats the step between two neighbouring optima, which on a regular landscape leads to a third.
     # Otherwise it is a Gaussian step, with a radius between these shares of the region.

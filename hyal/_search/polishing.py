@@ -15,13 +15,13 @@ class Polishing:
     def __init__(self, context: Context, first: bool) -> None:
         self._context, policy = context, context.policy
         self._due_at = (1 if first else policy.polish_age) if context.has_local else policy.single_iterations
-        self.narrow = policy.narrow if context.has_local else 0.0
+        self.narrow = policy.narrow / context.cheapness if context.has_local else 0.0
         self._valley: Found | None = None  # the KKT point of the valley that the population has chosen
         self._grace_until = 0
 
     def wait(self, loop: Loop) -> int:
         """The outer iterations that may pass before the run needs another look."""
-        until = self._due_at if self._valley is None else min(self._due_at, self._grace_until)
+        until = self._context.policy.single_iterations if self._valley is None else self._grace_until
         return max(until - loop.iterate.iteration, 1)
 
     def is_due(self, loop: Loop) -> bool:
@@ -41,9 +41,7 @@ class Polishing:
         """The known optimum that the run has come to, whatever its stragglers do."""
         archive, iterate, valley = self._context.archive, loop.iterate, self._valley
         if iterate.at_known_value > 1:
-            return (
-                archive.optima.match(iterate.x, iterate.known_value, loop.region.width) or archive.optima.best
-            )
+            return archive.optima.match(iterate.x, iterate.known_value) or archive.optima.best
         if valley is None:
             return None
         beaten = archive.score(iterate.row) < valley.score - archive.optima.gap(valley.score)

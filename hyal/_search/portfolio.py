@@ -33,7 +33,6 @@ class Portfolio:
         self._evolution = Evolution(context, self._local)
         self._accounts = [self._evolution.account]
         if self._local is not None:
-            self._local.account.turn_at = -policy.head_start(context.variables.size)
             self._accounts.insert(0, self._local.account)
         self._integers = (
             IntegerSteps(context) if context.variables.has_integers and policy.integer_share else None
@@ -41,6 +40,7 @@ class Portfolio:
         if self._integers is not None:
             self._accounts.append(self._integers.account)
         self._rule = StoppingRule(context, self._local, self._evolution, self._integers)
+        self._head_start = context.budget.count + policy.head_start(context.variables.size)
         self._starts = deque(context.task.starts)  # that local solves have yet to begin from
         self._adopted: object = None
         self._standing = (math.inf, math.inf)  # of the incumbent at the last gain
@@ -76,7 +76,7 @@ class Portfolio:
             if excess == 0 and context.region.is_open and context.ran_away(*archive.incumbent):  # type: ignore[misc]
                 raise Stop(Status.UNBOUNDED)
 
-    def next_activities(self, live: int) -> list[Activity]:
+    def next_activities(self, live: int, room: int) -> list[Activity]:
         context = self._context
         if self._starts and self._local is not None:
             return [self._activity(self._local.account, self._local.solve_from(self._starts.popleft()))]
@@ -90,22 +90,41 @@ class Portfolio:
             wanted = self._wanted()
         if has_room and not wanted:  # workers would idle until the closing ends
             wanted = self._accounts
+        if self._local is not None and self._local.account in wanted and self._has_head_start(self._local):
+            wanted = [account for account in wanted if account is not self._evolution.account]
         for account in most_behind(wanted, self._accounts):
-            if turns := self._turns(account):
+            if turns := self._turns(account, room):
                 return [self._activity(account, turn) for turn in turns]
             if not has_room:
                 break
         return []
 
+    def _has_head_start(self, local: LocalSolves) -> bool:
+        """It is counted in real evaluations, so that a small budget goes to the search that needs fewest."""
+        context = self._context
+        if context.budget.count >= self._head_start:
+            return False
+        policy, solves = context.policy, local.account.searches
+        once = local.failures + sum([found.count == 1 for found in context.archive.optima.found])
+        return solves < policy.least_solves or once > policy.novelty * solves
+
     def _wanted(self) -> list[Account]:
         return self._rule.wanted(trust_agreement=self._renewed_at is None)
 
-    def _turns(self, account: Account) -> list[Steps[None]]:
+    def _turns(self, account: Account, room: int) -> list[Steps[None]]:
         if self._local is not None and account is self._local.account:
-            return [self._local.restart()]
+            return [self._local.restart() for _ in range(self._batch(account, room))]
         if self._integers is not None and account is self._integers.account:
             return self._integers.turns()
         return self._evolution.turns()
+
+    def _batch(self, account: Account, room: int) -> int:
+        """Quick local solves start several at a time, since deciding costs nearly as much as one of them."""
+        policy = self._context.policy
+        return max(
+            min(room, policy.most_batch, int(policy.least_turn_cost / (account.usual * self._context.cost))),
+            1,
+        )
 
     def _activity(self, account: Account, steps: Steps[None]) -> Activity:
         return Activity(steps, functools.partial(self._end, account, account.begin()))

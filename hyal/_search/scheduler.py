@@ -22,8 +22,11 @@ class Plan(Protocol):
     def reason(self) -> str:
         """Why it is done."""
 
-    def next_activities(self, live: int) -> list[Activity]:
-        """What to start while `live` activities are under way. Nothing means that it waits, or is done."""
+    def next_activities(self, live: int, room: int) -> list[Activity]:
+        """What to start while `live` activities are under way and the wave has `room` for so many more.
+
+        Nothing means that it waits, or is done.
+        """
 
 
 class Scheduler:
@@ -59,7 +62,7 @@ class Scheduler:
             self._opening.finish()
             restarts = context.method.config.restarts and context.variables.size
             self._plan = Portfolio(context) if restarts else SingleRuns(context)
-        activities = self._plan.next_activities(len(self.live))
+        activities = self._plan.next_activities(len(self.live), self.width - len(self.live))
         for activity in activities:
             self.live.append(activity)
             self.resume(activity, None)

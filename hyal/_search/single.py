@@ -26,7 +26,7 @@ class SingleRuns:
     def review(self) -> None:
         pass
 
-    def next_activities(self, live: int) -> list[Activity]:
+    def next_activities(self, live: int, room: int) -> list[Activity]:
         if self._started:
             return []
         self._started = True

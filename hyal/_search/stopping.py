@@ -18,7 +18,7 @@ class StoppingRule:
         self._integers = integers
         self._context, self._local, self._evolution = context, local, evolution
         policy, self._size = context.policy, context.variables.size
-        self._floor = context.cheapness * policy.patience_floor(self._size)
+        self._floor = math.sqrt(context.cheapness) * policy.patience_floor(self._size)
         self._ceiling = context.cheapness * policy.patience_ceiling(self._size)
 
     def wanted(self, trust_agreement: bool = True) -> list[Account]:
@@ -66,6 +66,14 @@ class StoppingRule:
         solves = min(sum([found.solves for found in tied]), policy.seconding)
         return sum([found.runs for found in tied]) + solves >= policy.agreement
 
+    def _is_seconded(self) -> bool:
+        """Whether both kinds of search have ended at the best value."""
+        tied = self._context.archive.optima.at_best_value()
+        return (
+            any(found.runs for found in tied)
+            and sum(found.solves for found in tied) >= self._context.policy.seconding
+        )
+
     def _enough_solves(self, account: Account, variety: float, patience: float, agreed: bool) -> bool:
         policy, size = self._context.policy, self._size
         # Those under way count, unless they are there to keep workers busy and may never end.
@@ -75,7 +83,7 @@ class StoppingRule:
             return account.idle_work >= policy.slow_solves * patience
         if account.idle_work >= patience or (variety == 1 and size >= policy.large):
             return True
-        if agreed and solves >= policy.confirmed_solves(size):
+        if solves >= policy.confirmed_solves(size) and (agreed or self._is_seconded()):
             return True
         different = 1 if variety == 1 else variety + 1
         return idle >= min(policy.solves_per_value * different, policy.most_idle_solves(size))

@@ -151,9 +151,7 @@ def _message(context: Context, status: Status, result: Result, usable: bool) -> 
     # Of two workers one is always busy, so only overhead can leave them mostly idle.
     idle, size = black_box.idle_share() or 0.0, black_box.worker_count
     if context.task.parallelism == 1 and idle > _IDLE_SHARE and size > 2:
-        sentences.append(
-            f"The workers were {idle:.0%} idle: set parallelism={size} to keep them busy."
-        )
+        sentences.append(f"The workers were {idle:.0%} idle: set parallelism={size} to keep them busy.")
     if error := black_box.first_error:
         sentences.append(f"The first error skipped: {error}")
     return " ".join(sentences)

@@ -1,4 +1,4 @@
-"""64 workers in simulated time, on CEC 2006 as black boxes. An evaluation takes a lognormal time (sigma 1)."""
+"""64 workers in simulated time, on CEC 2006 as black boxes. Times are lognormal with sigma 1."""
 
 import functools
 import heapq
@@ -28,7 +28,7 @@ class Simulated:
 
 
 def simulate(name: str, parallelism: int, seed: int, until_hit: bool) -> Simulated:
-    """A free worker takes a point as soon as there is one. Without `until_hit`, the run ends by its own rule."""
+    """A free worker takes any point that there is. Without `until_hit`, the run ends by its own rule."""
     problem = hyal.make("problem", name)
     program = Compiled(problem, Variables(problem)).program  # the protocol has inequalities only
     bounds = list(zip(problem.lower, problem.upper, strict=True))

@@ -129,8 +129,8 @@ class Policy:
     # A screened start is the best of this many points times the cheapness, up to a number past which it would
     # always lie in the same valley. A program screens for several starts at once, which saves time in Python.
     screened: int = 3
-    most_screened: int = 48
-    screened_starts: int = 4
+    most_screened: int = 16
+    screened_starts: int = 8
     # The chances that a hop goes to a weighted mean of good optima, which finds the middle of a funnel, or
     # repeats the step between two neighbouring optima, which on a regular landscape leads to a third.
     # Otherwise it is a Gaussian step, with a radius between these shares of the region.
@@ -169,7 +169,8 @@ class Policy:
     # The work of a search whose last run ended worse than another's counts this many times over.
     handicap: float = 4
     # A local solve starts from a run's iterate after this many iterations, and again each time the run is
-    # `polish_growth` times as old. The first run of each search gets one at once.
+    # `polish_growth` times as old. The first run of each search gets one sooner.
+    first_polish_age: int = 2
     polish_age: int = 4
     polish_growth: int = 3
     # It also does when the population is narrower than this share of the region, and so has chosen its

@@ -14,7 +14,8 @@ class Polishing:
 
     def __init__(self, context: Context, first: bool) -> None:
         self._context, policy = context, context.policy
-        self._due_at = (1 if first else policy.polish_age) if context.has_local else policy.single_iterations
+        self._first = first and context.has_local
+        self._due_at = policy.first_polish_age if first else policy.polish_age
         self.narrow = policy.narrow / context.cheapness if context.has_local else 0.0
         self._valley: Found | None = None  # the KKT point of the valley that the population has chosen
         self._grace_until = 0
@@ -22,6 +23,8 @@ class Polishing:
     def wait(self, loop: Loop) -> int:
         """The outer iterations that may pass before the run needs another look."""
         until = self._context.policy.single_iterations if self._valley is None else self._grace_until
+        if self._first and not loop.iterate.iteration:  # its first look comes early, for a small budget's sake
+            until = self._due_at
         return max(until - loop.iterate.iteration, 1)
 
     def is_due(self, loop: Loop) -> bool:

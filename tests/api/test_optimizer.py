@@ -67,7 +67,8 @@ def test_it_never_has_more_out_than_its_parallelism_or_its_budget():
     assert (len(points), points[0].tolist(), optimizer.ask(1)) == (4, [1, 2, 3], [])
     for x in points:
         optimizer.tell(x, **experiment(x))
-    assert len(last := optimizer.ask(9)) == 2 and not optimizer.done
+    last = optimizer.ask(9)
+    assert len(last) == 2 and not optimizer.done
     for x in last:
         optimizer.tell(x, **experiment(x))
     assert optimizer.done and optimizer.result().status is Status.MAX_EVALS

@@ -13,8 +13,8 @@ from hyal._kernels.propagation import Propagator
 from hyal._model.problem import Problem
 from hyal._model.variables import Variables
 from hyal._tracing.graph import Graph
-from hyal._tracing.trace import trace
-from hyal._tracing.verify import disagreement
+from hyal._tracing.trace import Trace, trace
+from hyal._tracing.verify import agree_closely, disagreement
 
 # About the nanoseconds that a search spends on one point: so many in any case, so many for each instruction,
 # and so many for each variable and output.
@@ -30,8 +30,9 @@ class Compiled:
         cost: an estimate of the nanoseconds for one point of a population.
     """
 
-    def __init__(self, problem: Problem, variables: Variables) -> None:
-        traced = trace(problem._functions, variables.all_lower, variables.all_upper, problem.vectorized)
+    def __init__(self, problem: Problem, variables: Variables, traced: Trace | None = None) -> None:
+        if traced is None:
+            traced = trace(problem._functions, variables.all_lower, variables.all_upper, problem.vectorized)
         self.graph = traced.graph
         self.layout, self._integer = traced.layout, variables.integer
         code = lower(_rounding(traced.graph, variables.integer) if variables.has_integers else traced.graph)
@@ -59,7 +60,7 @@ class Compiled:
     def fault(self, points: Floats, real: Floats) -> str | None:
         """How the program differs from the real functions' rows at these points, if it does."""
         traced = self.program.evaluate(points)
-        if np.array_equal(real, traced):
+        if real.shape == traced.shape and agree_closely(real, traced):
             return None
         return disagreement(real, traced, np.array([self.derivatives.rounding(x) for x in points]))
 

@@ -7,6 +7,7 @@ from hyal._evaluation import threads
 from hyal._evaluation.black_box import BlackBox
 from hyal._evaluation.budget import Budget, Stop
 from hyal._evaluation.compiled import Compiled
+from hyal._evaluation.compiling import compile_problem
 from hyal._model.problem import Problem
 from hyal._model.result import Result, Status
 from hyal._search import policy
@@ -58,8 +59,11 @@ class Search:
     def run(self) -> Result:
         """Search until the rule or a limit ends it."""
         if not self._note:
+            task, budget = self.context.task, self.context.budget
             try:
-                self._compiled = Compiled(self._problem, self.context.variables)
+                self._compiled = compile_problem(
+                    self._problem, task.variables, task.starts, budget.max_evals, budget.deadline
+                )
             except Untraceable as reason:
                 self._give_up(str(reason))
             self._begin(self.context)

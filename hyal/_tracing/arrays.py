@@ -1,6 +1,7 @@
-"""The stand-in for an array: a NumPy array of objects, each a symbol or a number.
+"""The stand-ins for arrays, and the passage between them and arrays of numbers.
 
 NumPy itself does the indexing, reshaping and broadcasting, so views and mutation act as they do on floats.
+The methods of these classes are attached in `protocols`.
 """
 
 from collections.abc import Callable
@@ -10,67 +11,46 @@ from typing import Any
 import numpy as np
 
 from hyal._kernels.operations import Op
-from hyal._tracing.symbols import STORED, Symbol, as_integer, as_number, as_truth, is_truth, where
-from hyal._tracing.tape import CURRENT, Tape
+from hyal._tracing.symbols import Integer, Symbol, as_integer, as_number, as_truth, number
+from hyal._tracing.tape import CURRENT, Tape, Unsupported, recording
 
-_MASK = "it selects elements by their values; write np.where(mask, a, b) instead"
+_NUMBERS = frozenset((float, int, bool, complex, np.float64, np.int64, np.bool_, np.complex128))
+_SEQUENCES = (list, tuple)
 
 
 class SymbolArray(np.ndarray):
-    """An array of objects whose ufuncs and NumPy routines are recorded, by way of `protocols`."""
+    """An array of objects, each a symbol or a number, whose ufuncs and NumPy routines are recorded."""
 
     __array_priority__ = 100.0  # Above that of SciPy's sparse matrices, so that x @ A comes here.
 
-    def __getitem__(self, key: Any) -> Any:
-        if type(key) is not int and type(key) is not slice and (tape := live_tape(key)):
-            raise tape.refuse(_MASK)
-        return np.ndarray.__getitem__(self, key)
 
-    def __setitem__(self, key: Any, value: Any) -> None:
-        if type(key) is not int and type(key) is not slice and (tape := live_tape(key)):
-            if np.shape(key) != self.shape or np.ndim(value) or not all(map(is_truth, objects(key).flat)):
-                raise tape.refuse(_MASK)
-            key, value = ..., elementwise(where, key, value, self)
-        # An array of objects would hold a small array as one element, where one of floats unpacks it.
-        if isinstance(value, np.ndarray | list | tuple) and not isinstance(self[key], np.ndarray):
-            value = objects(value).item()
-        np.ndarray.__setitem__(self, key, value)
+class DataArray(np.ndarray):
+    """A view of an array of numbers, which symbols can index, and whose copies they can be written into."""
 
-    def astype(self, dtype: Any, *args: Any, **options: Any) -> Any:
-        if live_tape(self) is None and np.dtype(dtype) != object:
-            return keep_traceable(self.view(np.ndarray).astype(dtype, *args, **options))
-        return cast(self, dtype)
+    original: Any = None
 
-    def dot(self, other: Any) -> Any:  # type: ignore[override]
-        return np.dot(self, other)
 
-    def round(self, decimals: int = 0) -> Any:  # type: ignore[override]
-        return np.round(self, decimals)
+class Deferred:
+    """An array whose shape depends on x, and which takes a branch for each element to become a real one."""
 
-    def tobytes(self, order: Any = "C") -> bytes:
-        return self._numbers().tobytes(order)
+    tape: Tape
 
-    @property
-    def ctypes(self) -> Any:
-        return self._numbers().ctypes
+    def resolved(self) -> Any:
+        raise NotImplementedError
 
-    def _numbers(self) -> Any:
-        """The memory of an array of objects holds addresses, which must not be read as numbers."""
-        if tape := live_tape(self):
-            raise tape.refuse("it reads the memory of x, as a C library or a cache does; pass compile=False")
-        return plain(self)
 
-    def __repr__(self) -> str:
-        if tape := live_tape(self):
-            raise tape.refuse(STORED)
-        return repr(plain(self))
+def bare(value: Any) -> Any:
+    """The ordinary array behind a `DataArray`. Anything else is returned as it is."""
+    if type(value) is not DataArray:
+        return value
+    return np.asarray(value) if value.original is None else value.original
 
 
 def objects(value: Any) -> Any:
     """Anything array-like as an ordinary array of objects; a view, if it is an array of objects already."""
     if isinstance(value, np.ma.MaskedArray | np.matrix):
-        raise TypeError(f"a {type(value).__name__} has its own arithmetic")
-    if isinstance(value, list | tuple):
+        raise Unsupported(f"a {type(value).__name__} has its own arithmetic")
+    if isinstance(value, _SEQUENCES):
         value = [objects(item)[()] if isinstance(item, np.ndarray | list | tuple) else item for item in value]
         return np.array(value).astype(object, copy=False)
     return np.asarray(value, dtype=object)
@@ -80,61 +60,122 @@ def wrap(result: Any) -> Any:
     """A result from NumPy, with its arrays of objects made traceable."""
     if type(result) is np.ndarray and result.dtype == object:
         return result.view(SymbolArray)
-    if type(result) in (list, tuple):
+    if type(result) in _SEQUENCES:
         return type(result)(map(wrap, result))
     return result
 
 
+def symbolic(value: Any) -> Any:
+    """Anything array-like as a `SymbolArray`."""
+    return objects(value).view(SymbolArray)
+
+
 def keep_traceable(result: Any) -> Any:
-    """During a trace, an array of floats as one that symbols can be written into."""
-    if type(result) is np.ndarray and result.dtype == float and CURRENT.get() is not None:
+    """During a trace, a new array as one that symbols can index and, unless it is large, be written into."""
+    if type(result) in _SEQUENCES:
+        return type(result)(map(keep_traceable, result))
+    if type(result) is not np.ndarray or (tape := recording()) is None:
+        return result
+    tape.has_arrays = True
+    if result.dtype in (float, complex) and tape.affords(result.size):
         return result.astype(object).view(SymbolArray)
-    return wrap(result)
+    return result.view(DataArray) if result.dtype.kind in "fciub" else result
 
 
 def plain(value: Any) -> Any:
-    """A value without live symbols, as the numbers that it stands for."""
-    if type(value) in (list, tuple):
-        return type(value)(map(plain, value))
-    if isinstance(value, Symbol | SymbolArray):
-        array = objects(value)
-        array = array.astype(bool if array.size and all(map(is_truth, array.flat)) else float)
-        return array[()] if isinstance(value, Symbol) else array
-    return value
+    """A value as the numbers that it stands for in this call."""
+    kind = type(value)
+    if kind in _SEQUENCES:
+        return value if _NUMBERS.issuperset(map(type, value)) else kind(map(plain, value))
+    if kind is dict:
+        return {key: plain(item) for key, item in value.items()}
+    if kind is SymbolArray or (kind is np.ndarray and value.dtype == object):
+        return _numbers(value)
+    return plain(value.resolved()) if isinstance(value, Deferred) else bare(number(value))
+
+
+def _numbers(array: Any) -> Any:
+    items = np.asarray(array).ravel().tolist()
+    kinds = set(map(type, items))
+    if symbols := any(issubclass(kind, Symbol) for kind in kinds):
+        items = list(map(number, items))
+    elif type(array) is np.ndarray:  # The user's own array of objects.
+        return array
+    found = set(map(type, items)) if symbols else kinds
+    if not all(issubclass(kind, int | float | complex | np.number | np.bool_) for kind in found):
+        return np.fromiter(items, object, len(items)).reshape(array.shape)
+    # Python's integers get into an array of floats by assignment, so they alone do not make it whole.
+    whole = found <= {int, np.int64} and bool(kinds & {Integer, np.int64})
+    truths = bool(found) and found <= {bool, np.bool_}
+    dtype = complex if found & {complex, np.complex128} else bool if truths else int if whole else float
+    return np.array(items, dtype).reshape(array.shape)
 
 
 def live_tape(value: Any) -> Tape | None:
     """The tape of the first live symbol in a value, or in nested lists of values."""
-    if isinstance(value, Symbol):
+    if isinstance(value, Symbol | Deferred):
         return None if value.tape.closed else value.tape
     if isinstance(value, np.ndarray):
-        value = value.flat if value.dtype == object else ()
-    elif not isinstance(value, list | tuple):
+        if value.dtype != object or not value.size:
+            return None
+        if type(first := value.item(0)) is Symbol and not first.tape.closed:
+            return first.tape
+        value = np.asarray(value).ravel().tolist()
+    elif type(value) is dict:
+        value = value.values()
+    elif not isinstance(value, _SEQUENCES):
         return None
     for item in value:
-        if tape := live_tape(item):
+        if type(item) not in _NUMBERS and (tape := live_tape(item)):
             return tape
     return None
 
 
-def elementwise(formula: Callable[..., Any], *operands: Any) -> Any:
+def elementwise(formula: Callable[..., Any], *operands: Any, results: int = 1) -> Any:
     """A formula for one element, broadcast over arrays."""
-    arrays = [objects(operand) for operand in operands]
-    if len(arrays) > 1 and (tape := CURRENT.get()):
+    if tape := CURRENT.get():
+        arrays = [item if isinstance(item, np.ndarray) else objects(item) for item in operands]
         tape.expect(np.broadcast(*arrays).size)
-    return wrap(np.frompyfunc(formula, len(arrays), 1)(*arrays))
+        operands = tuple(arrays)
+    return wrap(np.frompyfunc(formula, len(operands), results)(*map(objects, operands)))
 
 
 def cast(value: Any, dtype: Any) -> Any:
     """A new array with the values that `astype` would give."""
     dtype = np.dtype(dtype)
     formula: Callable[[Any], Any]
-    if dtype in (np.dtype(float), np.dtype(object)):
+    if dtype == np.float64:
         formula = as_number
+    elif dtype in (np.dtype(complex), np.dtype(object)):
+        return symbolic(objects(value).copy())
     elif dtype.kind == "b":
         formula = as_truth
     elif dtype.kind == "i" and dtype.itemsize >= 4:
         formula = partial(as_integer, Op.TRUNC)
     else:
-        raise TypeError(f"only float64 is traced, not {dtype}")
-    return wrap(objects(elementwise(formula, value)))
+        raise Unsupported(f"only float64 is traced, not {dtype}")
+    return symbolic(np.frompyfunc(formula, 1, 1)(objects(value)))
+
+
+def on_numbers(function: Callable[..., Any], args: tuple[Any, ...], options: dict[str, Any]) -> Any:
+    """`function(*args, **options)` as a real call does it. What it writes into an argument is kept."""
+    numbers, keywords = tuple(map(plain, args)), plain(options)
+    pairs = zip((*args, *options.values()), (*numbers, *keywords.values()), strict=True)
+    copies = [(given, copy, copy.tobytes()) for given, copy in pairs if type(given) is SymbolArray]
+    result = function(*numbers, **keywords)
+    for given, copy, before in copies:
+        if copy.tobytes() != before:
+            np.asarray(given)[...] = copy
+        if result is copy:
+            return given
+        if _is_view(result, copy) and hasattr(function, "_implementation"):
+            return wrap(function._implementation(*args, **options))
+    for given in numbers:
+        if isinstance(given, np.ndarray) and (result is given or _is_view(result, given)):
+            return result  # The user's own memory must stay theirs, since they may write to it.
+    return keep_traceable(result)
+
+
+def _is_view(result: Any, array: Any) -> bool:
+    first = result[0] if type(result) in _SEQUENCES and result else result
+    return isinstance(first, np.ndarray) and first.base is not None and np.may_share_memory(first, array)

@@ -9,6 +9,7 @@ from hyal._kernels.operations import Op
 from hyal._tracing.symbols import (
     Condition,
     add,
+    as_number,
     as_truth,
     binary,
     divide,
@@ -21,7 +22,7 @@ from hyal._tracing.symbols import (
     unary,
     where,
 )
-from hyal._tracing.tape import MEANINGS
+from hyal._tracing.tape import MEANINGS, Unsupported
 
 Formula = Callable[..., Any]
 
@@ -50,7 +51,7 @@ def _logical_not(a: Any) -> Any:
 def _bitwise(logical: Formula) -> Formula:
     def formula(*operands: Any) -> Any:
         if not all(map(is_truth, operands)):
-            raise TypeError("&, |, ^ and ~ are traced for comparisons only")
+            raise Unsupported("&, |, ^ and ~ are traced for comparisons only")
         return logical(*operands)
 
     return formula
@@ -76,6 +77,11 @@ def _floor_divide(a: Any, b: Any) -> Any:
     return where(_equal(b, 0.0), quotient, _copysign(whole, quotient))
 
 
+def _modf(a: Any) -> Any:
+    whole = unary(Op.TRUNC, a)
+    return _copysign(where(_equal(a, whole), 0.0, subtract(a, whole)), a), whole
+
+
 def _ignoring_nan(choose: Formula) -> Formula:
     return lambda a, b: where(_isnan(a), b, where(_isnan(b), a, choose(a, b)))
 
@@ -89,10 +95,6 @@ def _logaddexp(a: Any, b: Any, log_base: float = 1.0) -> Any:
     tie = add(add(multiply(a, 0.5), multiply(b, 0.5)), math.log(2) / log_base)
     excess = divide(_log1p(_exp(multiply(_abs(subtract(a, b)), -log_base))), log_base)
     return where(_equal(a, b), tie, add(_maximum(a, b), excess))
-
-
-def _xlogy(a: Any, b: Any) -> Any:
-    return where(multiply(_equal(a, 0.0), _equal(b, b)), 0.0, multiply(a, _log(b)))
 
 
 def _scaled(factor: float) -> Formula:
@@ -113,13 +115,15 @@ FORMULAS: dict[str, Formula] = {
     "power": power,
     "float_power": power,
     "positive": settle,
-    "conjugate": settle,
-    "real": settle,  # ufuncs from NumPy 2.5 on
-    "imag": lambda value: 0.0,
+    "conjugate": as_number,
+    "real": as_number,  # ufuncs from NumPy 2.5 on
+    "imag": lambda value: (as_number(value), 0.0)[1],  # `as_number` refuses a complex one
     "fabs": _abs,
     "reciprocal": partial(divide, 1.0),
     "remainder": _remainder,
     "floor_divide": _floor_divide,
+    "divmod": lambda a, b: (_floor_divide(a, b), _remainder(a, b)),
+    "modf": _modf,
     "less": _less,
     "less_equal": _less_equal,
     "greater": lambda a, b: _less(b, a),
@@ -149,9 +153,4 @@ FORMULAS: dict[str, Formula] = {
     "radians": _scaled(math.pi / 180),
     "rad2deg": _scaled(180 / math.pi),
     "degrees": _scaled(180 / math.pi),
-    # From scipy.special, like erf and erfc.
-    "exp10": partial(power, 10.0),
-    "expit": lambda a: divide(1.0, add(1.0, _exp(negative(a)))),
-    "ndtr": lambda a: multiply(0.5, unary(Op.ERFC, multiply(a, -math.sqrt(0.5)))),
-    "xlogy": _xlogy,
 }

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from hyal._tracing.arrays import objects, wrap
+from hyal._tracing.arrays import bare, objects, wrap
 from hyal._tracing.symbols import Symbol, add, multiply
-from hyal._tracing.tape import CURRENT
+from hyal._tracing.tape import recording
 
 
 def matmul(a: Any, b: Any) -> Any:
     """`a @ b`, where either may be one of SciPy's sparse matrices."""
+    a, b = bare(a), bare(b)
     if is_sparse(b):
         return np.transpose(matmul(b.T, np.transpose(objects(a))))[()]
     a, b = a if is_sparse(a) or _is_floats(a) else objects(a), b if _is_floats(b) else objects(b)
@@ -24,9 +25,9 @@ def matmul(a: Any, b: Any) -> Any:
         product = matmul(b.T, a.T)
         return product.T if isinstance(product, np.ndarray) else product
     columns = b.T.tolist() if b.ndim == 2 else [b.tolist()]
-    if tape := CURRENT.get():
+    if tape := recording():
         entries = a.nnz if is_sparse(a) else int(np.count_nonzero(a)) if _is_floats(a) else a.size
-        tape.expect(2 * entries * len(columns))
+        tape.expect(entries * len(columns))
     sums = [_inner(row, column) for row in _rows(a) for column in columns]
     product = np.fromiter(sums, object, len(sums)).reshape(a.shape[:-1] + b.shape[1:])
     return wrap(product[()])

@@ -1,123 +1,142 @@
-"""A copy of a function that sees stand-ins in place of NumPy. The original and NumPy stay as they are.
+"""For the length of one call, the names that a function can reach are bound to stand-ins.
 
-The helpers, lists, dictionaries and objects that it names are copied with it. So they see the stand-ins
-too, and an array of objects that it caches is thrown away with the copy, never met by a real call.
+The function itself is what runs, on its own objects, so what it changes is changed as by a real call.
 """
 
 import builtins
-import contextlib
 from collections.abc import Callable
 from functools import partial
-from types import CellType, FunctionType, MethodType, ModuleType
+from numbers import Real
+from types import FunctionType, MethodType
 from typing import Any
 
-from hyal._tracing.stand_ins import StandInModule, stand_in
-from hyal._tracing.user_code import ITEMS_SEARCHED, is_users, names_in
+from hyal._tracing.arrays import DataArray
+from hyal._tracing.indexing import as_table
+from hyal._tracing.python_stand_ins import BUILTINS
+from hyal._tracing.reach import ITEMS_SEARCHED, Reach
+from hyal._tracing.slots import MISSING, Slot, current_value, replace, restore
+from hyal._tracing.stand_ins import MEET_CLASS, method_stand_in, stand_in
+from hyal._tracing.tape import CURRENT
+from hyal._tracing.user_code import is_users, package_of, read
+
+# `type(v) is float` must compare like with like, so these are replaced together or not at all.
+_TYPES = frozenset(("float", "int", "complex", "type"))
+_OPERATORS = frozenset(("__call__", "__init__", "__matmul__", "__mul__", "dot"))
+_SKIPPING_NAN = ("sum", "mean", "max", "min")
 
 
-def rebind(function: Callable[..., Any]) -> Callable[..., Any] | None:
-    """The copy, or None if it would be no different."""
-    copier = _Copier()
-    if _is_plain_class(type(function)):
-        function = function.__call__  # type: ignore[operator]
-    try:
-        copy = copier.copy(function)
-    except RecursionError:  # It names a long chain of objects.
-        return None
-    return copy if copier.differs else None
+class Rebinding:
+    """The stand-ins for one function. With `tables`, its lists of numbers get one too."""
 
+    def __init__(self, function: Callable[..., Any], reach: Reach, tables: bool = False) -> None:
+        self._reach, self._tables = reach, tables
+        self._made: dict[int, tuple[Any, Any]] = {}
+        self._changes = [
+            (slot, value, new) for slot, value in reach.slots if (new := self._stand_in(value)) is not value
+        ]
+        hidden: dict[tuple[int, str], Slot] = {}
+        for helper in reach.functions:
+            names = read(helper.__code__).names & BUILTINS.keys()
+            for name in names | _TYPES if names & _TYPES or "float64" in reach.names else names:
+                hidden[id(helper.__globals__), name] = Slot(helper.__globals__, name)
+        self._changes += [(slot, MISSING, BUILTINS[slot.key]) for slot in hidden.values() if _is_free(slot)]
+        self._function = self._stand_in(function)
+        self.has_data = tables or any(type(new) is DataArray for _, new in self._made.values())
 
-class _Copier:
-    """Each copy is noted before it is filled, so that what is shared or circular stays so."""
+    def call(self, x: Any) -> Any:
+        done: list[Slot] = []
+        met: set[type] = set()
 
-    def __init__(self) -> None:
-        self.differs = False
-        self._copies: dict[int, tuple[Any, Any]] = {}
-        self._globals: dict[int, dict[str, Any]] = {}
+        def meet(kind: type) -> None:
+            if kind not in met:
+                met.add(kind)
+                replace(self._methods(kind), done)
 
-    def copy(self, value: Any) -> Any:
-        if id(value) in self._copies:
-            return self._copies[id(value)][1]
+        token = MEET_CLASS.set(meet)
+        try:
+            replace(self._changes, done)
+            for kind in self._reach.classes:
+                meet(kind)
+            return self._function(x)
+        finally:
+            restore(done)
+            MEET_CLASS.reset(token)
+
+    def _methods(self, kind: Any) -> list[tuple[Slot, Any, Any]]:
+        names = _OPERATORS | {name for name in self._reach.names if not name.startswith("_")}
+        if package_of(kind.__module__) == "pandas":
+            import pandas
+
+            kind, names = pandas.Series, frozenset(_SKIPPING_NAN)
+        slots = [Slot(base, name) for base in kind.__mro__[:-1] for name in names & vars(base).keys()]
+        methods = [
+            (slot, current_value(slot))
+            for slot in slots
+            if package_of(slot.holder.__module__) in ("scipy", "pandas")
+        ]
+        return [
+            (slot, old, method_stand_in(slot.key, old)) for slot, old in methods if type(old) is FunctionType
+        ]
+
+    def _stand_in(self, value: Any) -> Any:
+        """One stand-in for each value, so that what is shared stays so."""
+        if id(value) not in self._made:
+            self._made[id(value)] = value, value
+            self._made[id(value)] = value, self._make(value)
+        return self._made[id(value)][1]
+
+    def _make(self, value: Any) -> Any:
         kind = type(value)
-        if kind is FunctionType:
-            return self._function(value)
-        if kind is MethodType:
-            return MethodType(self.copy(value.__func__), self.copy(value.__self__))
+        if self._tables and kind in (list, tuple) and _is_table(value):
+            return as_table(value)
+        if kind is tuple and len(value) <= ITEMS_SEARCHED:
+            items = tuple(map(self._stand_in, value))
+            return value if all(new is old for new, old in zip(items, value, strict=True)) else items
         if kind is partial:
-            return partial(self.copy(value.func), *self.copy(value.args), **self.copy(value.keywords))
-        if kind is tuple:
-            return (*map(self.copy, value[:ITEMS_SEARCHED]), *value[ITEMS_SEARCHED:])
-        if kind is list or kind is dict:
-            container = self._note(value, value.copy())
-            for key, _ in zip(
-                value if kind is dict else range(len(value)), range(ITEMS_SEARCHED), strict=False
-            ):
-                container[key] = self.copy(value[key])
-            return container
-        if kind is ModuleType and is_users(vars(value).get("__file__") or "<frozen"):
-            self.differs = True
-            return self._note(value, StandInModule(value, self.copy))
-        if (replacement := stand_in(value)) is not value:
-            self.differs = True
-            return replacement
-        return self._instance(value) if _is_plain_class(kind) else value
+            function, args = self._stand_in(value.func), self._stand_in(value.args)
+            keywords = {key: self._stand_in(item) for key, item in value.keywords.items()}
+            same = function is value.func and args is value.args
+            same = same and all(keywords[key] is item for key, item in value.keywords.items())
+            return value if same else partial(function, *args, **keywords)
+        if kind is MethodType:
+            if (
+                package_of(getattr(value.__func__, "__module__", None)) == "scipy"
+            ):  # Bound before its class is met.
+                return MethodType(method_stand_in(value.__name__, value.__func__), value.__self__)
+            function = self._stand_in(value.__func__)
+            return value if function is value.__func__ else MethodType(function, value.__self__)
+        if kind is FunctionType and is_users(value.__globals__):
+            return _importing_stand_ins(value) if read(value.__code__).imports else value
+        return stand_in(value)
 
-    def _note(self, value: Any, copy: Any) -> Any:
-        self._copies[id(value)] = value, copy  # Holding the original keeps its id from being reused.
-        return copy
 
-    def _function(self, function: FunctionType) -> FunctionType:
-        code, original = function.__code__, function.__globals__
-        names, scope = set(), original
-        if is_users(code.co_filename):
-            names = names_in(code)
-            self.differs |= "numpy" in names  # It imports NumPy itself.
-            names &= original.keys()
-            if id(original) not in self._globals:
-                own_builtins = vars(builtins) | {"__import__": _import}
-                self._globals[id(original)] = original | {"__builtins__": own_builtins}
-            scope = self._globals[id(original)]
-        closure = function.__closure__ or ()
-        unfilled = [cell for cell in closure if id(cell) not in self._copies]
-        for cell in unfilled:
-            self._note(cell, CellType())
-        cells = tuple(map(self.copy, closure))
-        copy = self._note(function, FunctionType(code, scope, function.__name__, None, cells))
-        for cell in unfilled:
-            with contextlib.suppress(ValueError):  # An empty cell.
-                self.copy(cell).cell_contents = self.copy(cell.cell_contents)
-        scope.update({name: self.copy(original[name]) for name in names if scope[name] is original[name]})
-        copy.__defaults__ = self.copy(function.__defaults__)
-        copy.__kwdefaults__ = self.copy(function.__kwdefaults__)
-        copy.__dict__ = self.copy(function.__dict__)
-        return copy
+def _is_free(slot: Slot) -> bool:
+    return current_value(slot) is MISSING
 
-    def _instance(self, instance: Any) -> Any:
-        """A twin of the same class, whose own attributes hide the class's methods with copies."""
-        twin = self._note(instance, object.__new__(type(instance)))
-        methods = {
-            name: attribute
-            for base in reversed(type(instance).__mro__)
-            for name, attribute in vars(base).items()
-            if not name.startswith("__")
-        }
-        for name, method in methods.items():
-            if type(method) in (FunctionType, staticmethod, classmethod):
-                vars(twin)[name] = self.copy(method.__get__(instance))
-        vars(twin).update({name: self.copy(value) for name, value in vars(instance).items()})
-        return twin
+
+def _is_table(values: Any) -> bool:
+    first = values[0] if values else None
+    return _is_table(first) if type(first) in (list, tuple) else isinstance(first, Real)
 
 
 def _import(*args: Any, **options: Any) -> Any:
-    return stand_in(__import__(*args, **options))
+    module = __import__(*args, **options)
+    return stand_in(module) if CURRENT.get() else module
 
 
-def _is_plain_class(kind: type) -> bool:
-    """Whether this is a user's class whose instances are no more than their `__dict__`, and own nothing."""
-    if kind.__new__ is not object.__new__ or hasattr(kind, "__del__") or hasattr(kind, "__slots__"):
-        return False
-    return any(
-        type(attribute) is FunctionType and is_users(attribute.__code__.co_filename)
-        for base in kind.__mro__
-        for attribute in vars(base).values()
-    )
+def _importing_stand_ins(function: FunctionType) -> FunctionType:
+    """The same function, whose own `import` gives stand-ins. Built-ins are bound when one is made."""
+    slot, done = Slot(function.__globals__, "__builtins__"), list[Slot]()
+    try:
+        replace([(slot, current_value(slot), vars(builtins) | {"__import__": _import})], done)
+        twin = FunctionType(
+            function.__code__,
+            function.__globals__,
+            function.__name__,
+            function.__defaults__,
+            function.__closure__,
+        )
+    finally:
+        restore(done)
+    twin.__kwdefaults__, twin.__dict__ = function.__kwdefaults__, vars(function)
+    return twin

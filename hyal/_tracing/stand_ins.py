@@ -1,131 +1,189 @@
-"""A NumPy whose new arrays can hold symbols, for where NumPy itself would not hand over to one.
+"""What takes the place of a library, or of the user's data, while a function is traced.
 
-Examples are `np.zeros(3)`, `np.asarray(x, dtype=float)`, `np.max([x[0], x[1]])` and a sparse `A @ x`.
+NumPy does not hand `np.zeros(3)`, `np.asarray(x, dtype=float)` or `np.max([a, b])` over to a symbol, and
+SciPy's compiled code would raise on one. Outside a trace, and in other threads, a stand-in is its original.
 """
 
+import importlib
 from collections.abc import Callable
-from functools import partial
-from types import ModuleType
+from contextvars import ContextVar
+from functools import lru_cache, partial, update_wrapper
+from types import BuiltinFunctionType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from hyal._tracing.arrays import cast, keep_traceable, live_tape, objects, wrap
-from hyal._tracing.products import is_sparse, matmul
-from hyal._tracing.routines import apply_routine
-from hyal._tracing.ufuncs import apply_ufunc
+from hyal._tracing.arrays import (
+    DataArray,
+    Deferred,
+    SymbolArray,
+    bare,
+    cast,
+    keep_traceable,
+    live_tape,
+    objects,
+    on_numbers,
+    wrap,
+)
+from hyal._tracing.library import apply_method, apply_routine
+from hyal._tracing.python_stand_ins import MATH, TYPES, StandIn
+from hyal._tracing.symbols import REAL_SYMBOLS, WHOLES, Symbol, is_truth
+from hyal._tracing.tape import CURRENT, Unsupported
+from hyal._tracing.ufuncs import ALL_FORMULAS, apply_ufunc
+from hyal._tracing.user_code import package_of
 
-_MODULES = ("numpy", "numpy.linalg", "scipy", "scipy.special")
+# The functions of these packages would raise on a symbol, instead of asking for its number.
+_PACKAGES = frozenset(("numpy", "scipy", "math", "json", "statistics", "marshal"))
 _ROUTINE = type(np.concatenate)
+_FUNCTIONS = (FunctionType, BuiltinFunctionType, _ROUTINE)
 _CONVERTERS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)
-_CREATORS = (np.zeros, np.ones, np.empty, np.eye, np.identity, np.arange)
+
+# Is told of each of SciPy's classes that the traced call meets, so that its methods get stand-ins too.
+MEET_CLASS: ContextVar[Callable[[type], None] | None] = ContextVar("hyal_meet_class", default=None)
 
 
 def stand_in(value: Any) -> Any:
-    """What takes the place of a part of NumPy or SciPy. Anything else is returned as it is."""
-    if isinstance(value, ModuleType) and value.__name__ in _MODULES:
-        return StandInModule(value, stand_in)
-    if isinstance(value, np.ufunc):
+    """What takes the place of a value. Most values are returned as they are."""
+    kind = type(value)
+    if kind is np.ndarray:
+        if value.dtype.kind not in "fciub":
+            return value
+        view = value.view(DataArray)
+        view.original = value
+        return view
+    if isinstance(value, ModuleType):
+        return _module(value) if kind is not _Module and package_of(value.__name__) in _PACKAGES else value
+    if kind is np.ufunc:
         return _Ufunc(value)
-    if isinstance(value, _ROUTINE):
-        return partial(_call, value)
-    if any(value is converter for converter in _CONVERTERS):
-        return partial(_convert, value)
-    if any(value is creator for creator in _CREATORS):
-        return lambda *args, **options: keep_traceable(value(*args, **options))
-    if value is np.full:
-        return lambda shape, fill_value, dtype=None: _call(_full, shape, fill_value, dtype)
+    if kind in _FUNCTIONS or kind.__name__ == "_Function":  # The last is of `scipy.fft`.
+        package = package_of(getattr(value, "__module__", None))
+        return (
+            MATH.get(value, value)
+            if package == "math"
+            else _function(value)
+            if package in _PACKAGES
+            else value
+        )
     if value is np.r_ or value is np.c_:
-        return _Concatenator(value)
-    if is_sparse(value):
-        return _Sparse(value)
+        return _Concatenator(value, value)
+    return TYPES[value] if value is np.float64 else _met(value)
+
+
+def _met(value: Any) -> Any:
+    kind = value if isinstance(value, type) else type(value)
+    if package_of(kind.__module__) == "scipy" and (meet := MEET_CLASS.get()):
+        meet(kind)
+        if (distribution := getattr(value, "dist", None)) is not None:  # A frozen one hands over to it.
+            meet(type(distribution))
     return value
 
 
-def _call(function: Any, *args: Any, **options: Any) -> Any:
-    if _holds_objects((args, tuple(options.values()))):
-        return apply_routine(function, args, options)
-    return keep_traceable(function(*args, **options))
+class _Module(ModuleType):
+    """A module whose attributes are stand-ins."""
+
+    def __init__(self, module: ModuleType) -> None:
+        super().__init__(module.__name__)
+        vars(self)["original"] = module
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self.original, name)
+        return stand_in(value) if CURRENT.get() or value is np.float64 else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        setattr(self.original, name, value)
+
+    def __reduce__(self) -> Any:
+        return importlib.import_module, (self.__name__,)
 
 
-def _holds_objects(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return any(map(_holds_objects, value))
-    return isinstance(getattr(value, "dtype", None), np.dtypes.ObjectDType)
+_module = lru_cache(maxsize=64)(_Module)
 
 
-def _full(shape: Any, fill_value: Any, dtype: Any) -> Any:
-    if live_tape(fill_value):
-        return np.full_like(wrap(objects(fill_value)), fill_value, dtype, shape=shape)
-    return np.full(shape, fill_value, dtype)
+@lru_cache(maxsize=1024)
+def _function(function: Any) -> StandIn:
+    def call(*args: Any, **options: Any) -> Any:
+        if CURRENT.get() is None:
+            return function(*args, **options)
+        return _met(apply_routine(function, args, options))
+
+    return StandIn(function, partial(_convert, function) if function in _CONVERTERS else call)
+
+
+def method_stand_in(name: str, method: FunctionType) -> Any:
+    def call(*args: Any, **options: Any) -> Any:
+        if CURRENT.get() is None:
+            return method(*args, **options)
+        return _met(apply_method(name, method, args, options))
+
+    return update_wrapper(call, method)
 
 
 def _convert(converter: Any, value: Any, dtype: Any = None, **options: Any) -> Any:
-    if not _holds_objects(value):
-        array = converter(value, dtype, **options)
-        # The user's own array must stay theirs, since they may write to it.
-        return array if array is value else keep_traceable(array)
-    array = converter(objects(value), **options)
+    if CURRENT.get() is None:
+        return converter(value, dtype, **options)
+    if isinstance(value, Deferred):
+        value = value.resolved()
+    elif package_of(type(value).__module__) == "pandas":
+        value = value.to_numpy()
+    if tape := live_tape(value):
+        try:
+            return _as_array(converter(objects(value), **options), dtype)
+        except Exception as error:
+            tape.refuse(f"numpy.{converter.__name__} cannot be traced here: {error}")
+    if type(value) is SymbolArray and converter is not np.array and dtype in (None, float):
+        return value  # The same memory, since the caller may write to it.
+    if type(value) is DataArray and (array := converter(bare(value), dtype, **options)) is bare(value):
+        return value if array.dtype == value.dtype else keep_traceable(array)
+    return on_numbers(converter, (value, dtype), options)
+
+
+def _as_array(array: Any, dtype: Any) -> Any:
+    """With one type for all its elements, as an array of numbers has."""
+    kinds = set(map(type, array.flat))
     if dtype is None:
-        return wrap(array)
-    if np.dtype(dtype) == float:
+        if kinds <= WHOLES or not kinds <= REAL_SYMBOLS | WHOLES | {float, bool, np.float64, np.bool_}:
+            if list in kinds or np.ndarray in kinds:
+                raise Unsupported("its rows differ in length")
+            return wrap(array)
+        dtype = bool if all(map(is_truth, array.flat)) else float
+    if np.dtype(dtype) != float:
+        return cast(array, dtype)
+    if not kinds <= {Symbol, np.float64}:
         array[...] = cast(array, float)  # In place, since np.asarray(x, float) is x itself.
-        return wrap(array)
-    return wrap(array).astype(dtype)
+    return wrap(array)
 
 
-class StandInModule:
-    """A module whose attributes pass through `replace` on first use."""
-
-    def __init__(self, module: ModuleType, replace: Callable[[Any], Any]) -> None:
-        self.__module, self.__replace = module, replace
-
-    def __getattr__(self, name: str) -> Any:
-        self.__dict__[name] = self.__replace(getattr(self.__module, name))
-        return self.__dict__[name]
-
-
-class _Ufunc:
+class _Ufunc(StandIn):
     """A ufunc that hands over for lists of symbols too."""
 
     def __init__(self, ufunc: np.ufunc) -> None:
-        self._ufunc = ufunc
+        self.original, self._formula = ufunc, ALL_FORMULAS.get(ufunc.__name__)
 
-    def __call__(self, *args: Any, **options: Any) -> Any:
-        count = self._ufunc.nin
-        if len(args) > count:
-            options["out"] = args[count:]
-        return apply_ufunc(self._ufunc, "__call__", args[:count], options)
+    def __call__(self, /, *args: Any, **options: Any) -> Any:
+        ufunc = self.original
+        if CURRENT.get() is None:
+            return ufunc(*args, **options)
+        if len(args) == ufunc.nin == 1 and type(args[0]) is Symbol and self._formula and not options:
+            try:
+                return self._formula(*args)
+            except Unsupported:
+                pass
+        if len(args) > ufunc.nin:
+            options["out"] = args[ufunc.nin :]
+        return apply_ufunc(ufunc, "__call__", args[: ufunc.nin], options)
 
     def __getattr__(self, name: str) -> Any:
-        if name not in ("reduce", "accumulate"):
-            return getattr(self._ufunc, name)
+        if name not in ("reduce", "accumulate") or CURRENT.get() is None:
+            return getattr(self.original, name)
         return lambda array, axis=0, **options: apply_ufunc(
-            self._ufunc, name, (array,), {"axis": axis, **options}
+            self.original, name, (array,), {"axis": axis, **options}
         )
 
 
-class _Concatenator:
-    def __init__(self, concatenator: Any) -> None:
-        self._concatenator = concatenator
+class _Concatenator(StandIn):
+    """`np.r_` or `np.c_`."""
 
     def __getitem__(self, key: Any) -> Any:
-        return keep_traceable(self._concatenator[key])
-
-
-class _Sparse:
-    """A sparse matrix that can multiply symbols, which SciPy's cannot."""
-
-    def __init__(self, matrix: Any) -> None:
-        self._matrix = matrix
-
-    def __matmul__(self, other: Any) -> Any:
-        return matmul(self._matrix, other)
-
-    dot = __matmul__
-
-    def tocsr(self) -> Any:
-        return self._matrix.tocsr()
-
-    def __getattr__(self, name: str) -> Any:
-        return stand_in(getattr(self._matrix, name))
+        return (
+            wrap(self.original[key]) if live_tape(key) else on_numbers(self.original.__getitem__, (key,), {})
+        )

@@ -5,15 +5,13 @@ NumPy's result for NaN, inf and signed zero, unless its comment says otherwise.
 """
 
 import math
-import numbers
-import operator
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from hyal._kernels.operations import Op
-from hyal._tracing.tape import MEANINGS, Tape
+from hyal._tracing.tape import MEANINGS, Tape, Unsupported
 
 # Plain integers, since an enum's members are slow to look up and to hash.
 _NEG, _SQUARE, _SQRT, _ADD, _SUB, _MUL, _DIV, _POW = map(
@@ -24,26 +22,24 @@ _REALS: tuple[Any, ...] = (float, int, np.floating, np.integer, np.bool_)
 
 
 class Symbol:
-    """A node of a tape. It is live until the tape closes, and from then on acts as a number.
+    """A node of a tape, which stands for a `np.float64`. Once the tape closes, it acts as that number.
 
-    Its operators are defined at the end of this module, and its dealings with NumPy in `protocols`.
+    Its operators are defined in `operators`, and its dealings with NumPy in `protocols`.
     """
 
     __slots__ = ("node", "tape")
-    shape, ndim, size, dtype, imag = (), 0, 1, np.dtype(object), 0.0
+    stands_for: Callable[[float], Any] = np.float64
+    shape, ndim, size, dtype = (), 0, 1, np.dtype(object)
     real = T = property(lambda self: self)
+    imag: Any = 0.0
 
     def __init__(self, tape: Tape, node: int) -> None:
         self.tape = tape
         self.node = node
 
-    def __neg__(self) -> Any:
-        return negative(self)
-
-    def __round__(self, digits: int | None = None) -> Any:
-        if self.tape.closed:
-            return round(settle(self), digits)
-        return as_integer(Op.RINT, self) if digits is None else np.round(self, digits)  # type: ignore[call-overload]
+    def number(self) -> Any:
+        """What a real call would have in its place."""
+        return type(self).stands_for(self.tape.value(self.node))
 
     def __deepcopy__(self, memo: object = None) -> "Symbol":
         return self
@@ -55,8 +51,28 @@ class Condition(Symbol):
     """A symbol for a truth value, whose node is 0.0 or 1.0."""
 
     __slots__ = ()
+    stands_for = np.bool_
 
 
+class Float(Symbol):
+    """A symbol for one of Python's own floats, which print differently, and raise where NumPy's warn."""
+
+    __slots__ = ()
+    stands_for = float
+
+
+class Integer(Symbol):
+    """A symbol for an integer, which can be an index."""
+
+    __slots__ = ()
+
+    def number(self) -> Any:
+        value = self.tape.value(self.node)
+        return int(value) if math.isfinite(value) else value
+
+
+REAL_SYMBOLS = frozenset((Symbol, Condition, Float, Integer))
+WHOLES = frozenset((Integer, int, np.int64, np.int32))
 _TRUTHS = frozenset((Condition, bool, np.bool_))
 
 
@@ -64,11 +80,14 @@ def is_live(value: object) -> bool:
     return isinstance(value, Symbol) and not value.tape.closed
 
 
+def number(value: Any) -> Any:
+    """The number that a symbol stands for in this call. Anything else is returned as it is."""
+    return value.number() if isinstance(value, Symbol) else value
+
+
 def settle(value: Any) -> Any:
-    """The number for a symbol left over from a finished trace. Anything else is returned as it is."""
-    if isinstance(value, Symbol) and value.tape.closed:
-        return (np.bool_ if type(value) is Condition else np.float64)(value.tape.value(value.node))
-    return value
+    """The number for a symbol whose tape has closed. Anything else is returned as it is."""
+    return value.number() if isinstance(value, Symbol) and value.tape.closed else value
 
 
 def node_of(tape: Tape, value: Any) -> int:
@@ -76,12 +95,24 @@ def node_of(tape: Tape, value: Any) -> int:
         if value.tape is tape:
             return value.node
         if not value.tape.closed:
-            reason = "it mixes the variables of two solves, one inside the other"
-            value.tape.refuse(reason)
-            raise tape.refuse(reason)
-    elif not isinstance(value, _REALS):
-        raise tape.refuse(f"it has a value of type {type(value).__name__} where a real number is needed")
+            for mixed in (value.tape, tape):
+                mixed.refuse("it mixes the variables of two solves, one inside the other", exact=True)
+        value = value.number()
+    if not isinstance(value, _REALS):
+        raise Unsupported(f"it has a value of type {type(value).__name__} where a real number is needed")
     return tape.constant(float(value))
+
+
+def checked(result: Any, function: Callable[..., Any], *operands: Any) -> Any:
+    """`result`, the symbol for a step that may raise on numbers. If it does at this point, so does this."""
+    if is_live(result):
+        result.tape.may_raise = True
+        try:
+            function(*map(number, operands))
+        except (ArithmeticError, ValueError, IndexError):
+            result.tape.undefined = result.node
+            raise
+    return result
 
 
 def unary(op: int, a: Any) -> Any:
@@ -102,10 +133,16 @@ def binary(op: int, a: Any, b: Any, kind: type[Symbol] = Symbol) -> Any:
 def where(condition: Any, a: Any, b: Any) -> Any:
     if not is_live(condition):
         chosen = settle(a if condition else b)
-        return chosen if is_truth(a) and is_truth(b) else as_number(chosen)
-    tape, kind = condition.tape, Condition if is_truth(a) and is_truth(b) else Symbol
+        return chosen if _common_kind(a, b) is not Symbol else as_number(chosen)
+    tape, kind = condition.tape, _common_kind(a, b)
     first, second = node_of(tape, a), node_of(tape, b)
     return kind(tape, first if first == second else tape.record(Op.WHERE, condition.node, first, second))
+
+
+def _common_kind(a: Any, b: Any) -> type[Symbol]:
+    if is_truth(a) and is_truth(b):
+        return Condition
+    return Integer if type(a) in WHOLES and type(b) in WHOLES else Symbol
 
 
 def is_truth(a: Any) -> bool:
@@ -148,9 +185,8 @@ def _refuse_two_truths(a: Any, b: Any) -> None:
     """True + True is True in NumPy but 2 in Python or among floats, and a symbol cannot tell which."""
     if is_truth(a) and is_truth(b):
         for term in filter(is_live, (a, b)):
-            raise term.tape.refuse(
-                "it adds or subtracts two comparisons; write a | b, or 1.0 * a + b instead"
-            )
+            term.tape.refuse("it adds or subtracts two comparisons; write a | b, or 1.0 * a + b instead")
+            raise Unsupported("the sum of two truth values")
 
 
 def multiply(a: Any, b: Any) -> Any:
@@ -193,93 +229,17 @@ def _multiplied(a: Symbol, exponent: int) -> Any:
 
 
 def _real(a: Any) -> np.float64:
-    if not isinstance(a, _REALS) and not isinstance(a, Symbol):
-        raise TypeError(f"a value of type {type(a).__name__} is not a real number")
-    return np.float64(float(a))
+    if not isinstance(a, _REALS) and type(a) not in REAL_SYMBOLS:
+        raise Unsupported(f"a value of type {type(a).__name__} is not a real number")
+    return np.float64(number(a))
 
 
 def as_integer(op: Op, a: Any) -> Any:
     """Python's integers have no -0, which adding 0.0 removes."""
-    return add(unary(op, a), 0.0)
+    whole = add(unary(op, a), 0.0)
+    return as_kind(Integer, whole) if isinstance(whole, Symbol) else np.int64(whole)
 
 
-def _define_operator(name: str, ufunc: np.ufunc, rule: Callable[[Any, Any], Any] | None = None) -> None:
-    """`rule` is a short cut past NumPy's dispatch, for two scalars."""
-    scalars = {Symbol, Condition, float, int, np.float64} if rule else set()
-    direct = rule or ufunc
-    operands = (Symbol, numbers.Number, np.generic, np.ndarray, list, tuple)
-
-    def forward(self: Symbol, other: Any) -> Any:
-        if type(other) in scalars:
-            return direct(self, other)
-        return ufunc(self, other) if isinstance(other, operands) else NotImplemented
-
-    def reflected(self: Symbol, other: Any) -> Any:
-        if type(other) in scalars:
-            return direct(other, self)
-        return ufunc(other, self) if isinstance(other, operands) else NotImplemented
-
-    setattr(Symbol, f"__{name}__", forward)
-    if hasattr(int, f"__r{name}__"):
-        setattr(Symbol, f"__r{name}__", reflected)
-
-
-def _define_conversion(name: str, convert: Callable[..., Any], reason: str) -> None:
-    def method(self: Symbol, *args: Any) -> Any:
-        if not self.tape.closed:
-            raise self.tape.refuse(reason)
-        return convert(settle(self).item(), *args)
-
-    setattr(Symbol, f"__{name}__", method)
-
-
-def _define_rounding(name: str, op: Op) -> None:
-    def method(self: Symbol) -> Any:
-        return getattr(math, name)(settle(self)) if self.tape.closed else as_integer(op, self)
-
-    setattr(Symbol, f"__{name}__", method)
-
-
-_define_operator("add", np.add, add)
-_define_operator("sub", np.subtract, subtract)
-_define_operator("mul", np.multiply, multiply)
-_define_operator("truediv", np.divide, divide)
-_define_operator("pow", np.power, power)
-_define_operator("floordiv", np.floor_divide)
-_define_operator("mod", np.remainder)
-_define_operator("divmod", np.divmod)
-_define_operator("and", np.bitwise_and)
-_define_operator("or", np.bitwise_or)
-_define_operator("xor", np.bitwise_xor)
-_define_operator("lt", np.less)
-_define_operator("le", np.less_equal)
-_define_operator("gt", np.greater)
-_define_operator("ge", np.greater_equal)
-_define_operator("eq", np.equal)
-_define_operator("ne", np.not_equal)
-for _name, _ufunc in (("abs", np.absolute), ("pos", np.positive), ("invert", np.invert)):
-    setattr(Symbol, f"__{_name}__", lambda self, ufunc=_ufunc: ufunc(self))
-_define_rounding("floor", Op.FLOOR)
-_define_rounding("ceil", Op.CEIL)
-_define_rounding("trunc", Op.TRUNC)
-
-_BRANCH = (
-    "it branches on x (if, while, and, or, Python's min or max, sorting); "
-    "write np.where, &, |, np.minimum or np.maximum instead"
-)
-_NUMBER = (
-    "it needs a plain number (float(), the math module, a float array, compiled code); "
-    "write NumPy's functions, such as np.sin, and build arrays with np.array([...]) instead"
-)
-_INTEGER = "it makes an integer or an index from x; write np.floor, np.round or np.where instead"
-STORED = "it prints x, stores it or uses it as a key; leave that out, or pass compile=False"
-_define_conversion("bool", bool, _BRANCH)
-_define_conversion("float", float, _NUMBER)
-_define_conversion("complex", complex, _NUMBER)
-_define_conversion("int", int, _INTEGER)
-_define_conversion("index", operator.index, _INTEGER)
-_define_conversion("hash", hash, STORED)
-_define_conversion("repr", repr, STORED)
-_define_conversion("format", format, STORED)
-_define_conversion("reduce_ex", lambda value, protocol: (type(value), (value,)), STORED)
-numbers.Real.register(Symbol)
+def as_kind(kind: type[Symbol], a: Any) -> Any:
+    """A symbol as one that stands for another type of number. Anything else is returned as it is."""
+    return kind(a.tape, a.node) if type(a) in REAL_SYMBOLS else a

@@ -10,6 +10,12 @@ _RELATIVE = 1e-11
 _MARGIN = 64.0
 
 
+def agree_closely(real: Floats, traced: Floats) -> bool:
+    """A quick test, with no estimate of rounding: every entry is finite and agrees on its own scale."""
+    with np.errstate(all="ignore"):
+        return bool((np.abs(real - traced) - _RELATIVE * np.abs(real) <= 0).all())
+
+
 def disagreement(real: Floats, traced: Floats, noise: Floats | None = None) -> str | None:
     """How rows [f, h, g] at the same points differ by more than rounding, or None if they do not.
 

@@ -18,7 +18,7 @@ from scipy import special
 import hyal
 from hyal._kernels.operations import Op
 from hyal._model.functions import Functions, Piece
-from hyal._tracing.trace import trace
+from hyal._tracing.trace import Untraceable, trace
 
 A = np.array([[1.0, 0, 2, 0], [0, -1, 0, 0.5], [0, 0, 0, 0]])
 Q = np.arange(16.0).reshape(4, 4) - 5
@@ -279,9 +279,27 @@ def assert_traced(problem, points):
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_idiom(name):
     function = FUNCTIONS[name]
-    # An array of floats forces the second attempt, in which the function sees a stand-in for NumPy.
-    for ineq in (function, lambda x: function(np.asarray(x, dtype=float))):
-        assert_traced(hyal.Problem(lambda x: 0, [(-3, 3)] * 4, ineq=ineq), POINTS)
+    assert_traced(hyal.Problem(lambda x: 0, [(-3, 3)] * 4, ineq=function), POINTS)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_idiom_after_a_refusal_is_a_real_call(name):
+    function, calls = FUNCTIONS[name], []
+
+    def ineq(x):
+        point = x.copy()
+        format(x[0])
+        calls.append((point, function(x)))
+
+    with pytest.raises(Untraceable, match="prints"):
+        graph_of(lambda x: 0, ineq=ineq)
+    point, kept = calls[-1]
+    assert point.dtype == float
+    with np.errstate(all="ignore"):
+        values = [
+            hyal.Problem(np.sum, x0=point, ineq=f).evaluate(point)[2] for f in (lambda x: kept, function)
+        ]
+    np.testing.assert_allclose(*values, rtol=1e-13, atol=1e-13)
 
 
 @pytest.mark.parametrize(

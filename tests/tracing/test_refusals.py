@@ -5,16 +5,21 @@ import copy
 import ctypes
 import functools
 import itertools
+import json
 import math
+import os
 import pickle
 import random
+import subprocess
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.integrate
 import scipy.linalg
 import scipy.special
+import scipy.stats
 from reference_graph import evaluate
 
 import hyal
@@ -47,30 +52,32 @@ def cached(a, b):
 @pytest.mark.parametrize(
     ("objective", "reason"),
     [
-        (lambda x: math.sin(x[0]), "np.sin"),
-        (lambda x: float(x[0]), "plain number"),
-        (lambda x: np.asarray(x, dtype=float)[0] + math.exp(x[1]), "math module"),
+        (lambda x: math.nextafter(x[0], 0), "plain number"),
         (lambda x: ctypes.c_double(x[0]).value, "compiled code"),
         (lambda x: x.ctypes.data, "C library"),
         (lambda x: len(x.tobytes()), "memory"),
-        (lambda x: np.copyto(BUFFER, x), "copyto cannot be traced"),
-        (lambda x: np.add(BUFFER, x, out=BUFFER)[0], "array of floats"),
-        (lambda x: 1 if x[0] > 0 else 2, "np.where"),
-        (lambda x: max(x[0], 0), "np.maximum"),
-        (lambda x: 0 < x[0] < 1, "branches"),
-        (lambda x: np.sort(x)[0], "sorting"),
-        (lambda x: TABLE[int(x[0])], "index"),
-        (lambda x: x[x > 1].sum(), "selects elements"),
+        (lambda x: np.copyto(BUFFER, x), "numpy.copyto cannot be traced"),
+        (lambda x: np.add(BUFFER, x, out=BUFFER)[0], "write into a copy"),
+        (lambda x: sum(k if np.sin(k * x[0] + x[1] * k**2) > 0 else 0 for k in range(20)), "np.where"),
+        (lambda x: np.argsort(np.sin(np.arange(9) * x[0] * x[1]))[0], "numpy.argsort branches"),
+        (lambda x: x[x > 1], "number of its values"),
         (lambda x: (x[0] > 1) + (x[1] > 2), "two comparisons"),
+        (lambda x: len(json.dumps(x.tolist())), "stores"),
+        (lambda x: subprocess.run(["simulate", str(x[0])], check=True), "another program"),
         (lambda x: print(x) or x[0], "prints"),
         (lambda x: len(f"{x[0]:.3f}"), "prints"),
         (lambda x: len(pickle.dumps(x)), "stores"),
         (lambda x: cached(*x), "key"),
-        (lambda x: scipy.special.gamma(x[0]), "gamma cannot be traced"),
-        (lambda x: np.linalg.det(np.outer(x, x)), "numpy.linalg.det cannot be traced"),
-        (lambda x: scipy.linalg.solve(np.eye(2), x)[0], ""),
+        (lambda x: scipy.special.j0(x[0]), "j0 cannot be traced"),
+        (lambda x: np.linalg.eigvalsh(np.outer(x, x))[0], "numpy.linalg.eigvalsh cannot be traced"),
+        (lambda x: scipy.linalg.expm(np.outer(x, x))[0, 0], "scipy.linalg.expm cannot be traced"),
+        (lambda x: scipy.stats.gamma.cdf(1.0, x[1]), "stats.gamma.cdf cannot be traced"),
+        (
+            lambda x: scipy.integrate.quad(lambda t: t * x[0], 0, 1)[0],
+            "scipy.integrate.quad cannot be traced",
+        ),
         (lambda x: x.astype(np.float32)[0], "float32"),
-        (lambda x: abs(x[0] * 1j), "complex"),
+        (lambda x: x[0] * 1j, "complex"),
         (lambda x: x[2], "IndexError"),
         (lambda x: None, "NoneType"),
         (lambda x: 1j, "complex"),
@@ -93,7 +100,7 @@ def test_the_note_names_the_constraint_and_the_helpers_line():
     def helper(x):
         g = np.zeros(1)
         g[0] = x[0]
-        return math.sqrt(g[0])
+        return scipy.special.j0(g[0])
 
     note = note_of(np.sum, ineq=[np.sum, lambda x: helper(x)])
     assert note.startswith(f"ineq[1] at test_refusals.py:{helper.__code__.co_firstlineno + 3}: ")
@@ -111,7 +118,7 @@ def test_a_simulation_is_not_called():
 
 def swallows_a_refusal(x):
     try:
-        return math.log(x[0])
+        return scipy.special.j0(x[0])
     except Exception:
         return 1e6
 
@@ -151,7 +158,7 @@ def takes_a_model(x, model):
 
 def test_a_swallowed_refusal_counts():
     line = swallows_a_refusal.__code__.co_firstlineno + 2
-    assert f"test_refusals.py:{line}: it needs a plain number" in note_of(swallows_a_refusal)
+    assert f"test_refusals.py:{line}: j0 cannot be traced" in note_of(swallows_a_refusal)
 
 
 @pytest.mark.parametrize(
@@ -190,11 +197,12 @@ def test_ctrl_c_passes():
 def test_the_limit_on_a_loop(monkeypatch):
     monkeypatch.setattr(tape, "MAX_NODES", 100)
 
-    def endless(x):
-        while True:
+    def long_loop(x):
+        for _ in range(200):
             x[0] = np.sin(x[0])
+        return x[0]
 
-    assert "more than 100 operations" in note_of(endless)
+    assert "more than 100 operations" in note_of(long_loop)
 
 
 @pytest.mark.parametrize(
@@ -207,27 +215,29 @@ def test_a_large_array_is_refused_before_it_is_recorded(objective):
     assert [len(used.nodes) for used in tapes] == [1000]
 
 
-def test_symbols_left_in_a_log_act_as_one_evaluation():
-    log = []
-
+def test_a_symbol_kept_out_of_reach_acts_as_its_number():
     def objective(x):
-        log.append((x.copy(), np.sin(x[0]) * x[1], x[0] > 0))
-        return log[-1][1]
+        os.kept_by_test = x.copy(), np.sin(x[0]) * x[1], x[0] > 0
+        return x[0]
 
     graph_of(objective)
-    x, value, flag = log[0]
-    expected = np.sin(1.0) * 3
-    assert np.array(x, dtype=float).tolist() == [1, 3]
+    x, value, flag = vars(os).pop("kept_by_test")
+    point = np.array(x, dtype=float)
+    expected = np.sin(point[0]) * point[1]
     assert (float(value), value + 1, np.exp(value), min(value, 9)) == (
         expected,
         expected + 1,
         np.exp(expected),
         value,
     )
-    assert (f"{value:.2f}", repr(x), bool(flag), round(value)) == ("2.52", "array([1., 3.])", True, 3)
-    assert np.array_equal(x, np.array([1.0, 3.0]))
+    assert (f"{value:.2f}", repr(x), bool(flag), round(value)) == (
+        f"{expected:.2f}",
+        repr(point),
+        True,
+        round(expected),
+    )
     assert np.linalg.solve(np.diag(x), x).tolist() == [1, 1]
-    assert (x * 2).dtype == float
+    assert (x * 2).dtype == np.array([value, value]).dtype == float
     assert pickle.loads(pickle.dumps(value)) == copy.deepcopy(value) == expected
 
 
@@ -248,7 +258,7 @@ def test_a_symbol_from_an_earlier_trace_is_a_constant():
     kept = []
     graph_of(lambda x: kept.append(x[1] + 1) or x[0])
     graph = graph_of(lambda x: kept[0] * x[0] + np.maximum(kept[0], x[1]))
-    assert evaluate(graph, [[2, 1]]).tolist() == [[12]]
+    assert evaluate(graph, [[2, 1]]).tolist() == [[3 * kept[0]]]
 
 
 def test_a_trace_inside_a_trace():
@@ -277,24 +287,3 @@ def test_traces_in_several_threads():
 
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(run, [2, 3, 4])) == [4, 6, 8]
-
-
-def test_the_second_attempt_leaves_no_stand_ins_behind():
-    cache, lazy = {}, None
-
-    class Lazy:
-        matrix = None
-
-        def __call__(self, x):
-            nonlocal lazy
-            x = np.asarray(x, dtype=float)
-            if self.matrix is None:
-                self.matrix = lazy = cache["matrix"] = np.eye(2)
-            return scipy.linalg.solve(self.matrix, x)[0]
-
-    objective, errors = Lazy(), np.geterr()
-    note_of(objective)
-    assert (cache, lazy, objective.matrix) == ({}, None, None)
-    assert objective(np.ones(2)) == 1
-    assert np.geterr() == errors
-    assert globals()["np"].__name__ == "numpy"

@@ -1,10 +1,10 @@
 """What `solve` does with functions that can and cannot be traced."""
 
 import ctypes
-import math
 
 import numpy as np
 import pytest
+from scipy import special
 
 import hyal
 
@@ -21,12 +21,12 @@ def limit(x):
     return g
 
 
-def uses_math(x):
-    return bowl(x) + 0 * math.sin(x[0])
+def uses_bessel(x):
+    return bowl(x) + 0 * special.j0(x[0])
 
 
 def branches(x):
-    return bowl(x) if x[0] > -1 else 100.0
+    return bowl(x) + sum(0.0 for k in range(20) if np.sin(k * x[0] + k**2 * x[1]) > 0)
 
 
 def uses_c(x):
@@ -39,17 +39,17 @@ def noisy(x):
 
 def swallows(x):
     try:
-        return math.fabs(bowl(x))
+        return ctypes.c_double(bowl(x)).value
     except TypeError:
         return 0.0
 
 
 def tells_symbols_from_numbers(x):
-    return bowl(x) if isinstance(x[0], float) else -bowl(x)
+    return bowl(x) if x.dtype == float else -bowl(x)
 
 
 NOT_COMPILED = [
-    (uses_math, "np.sin"),
+    (uses_bessel, "j0"),
     (branches, "np.where"),
     (uses_c, "compiled code"),
     (noisy, "noise"),
@@ -85,7 +85,7 @@ def test_compile_true_raises_instead(objective, reason):
 
 
 def test_a_vectorized_function_falls_back_to_batches():
-    objective = lambda x: np.sort([bowl(x), bowl(x) + 1], axis=0)[0]
+    objective = lambda x: uses_bessel(x)
     problem = hyal.Problem(objective, BOUNDS, ineq=lambda x: x[0] + x[1] - 2, vectorized=True)
     result = hyal.solve(problem, seed=1, max_evals=3000)
     assert result.evaluator == "vectorized"
@@ -102,7 +102,7 @@ def test_compile_false_passes_only_numbers():
 def test_a_trace_that_is_wrong_only_near_the_answer_is_not_believed():
     def objective(x):
         hole = np.where(np.hypot(x[0] - 1, x[1] - 2) < 0.01, 5.0, 0.0)
-        return bowl(x) + (hole if isinstance(x[0], float) else 0.0)
+        return bowl(x) + (hole if x.dtype == float else 0.0)
 
     result = hyal.solve(hyal.Problem(objective, BOUNDS), seed=1, max_evals=20_000)
     assert result.fun == objective(result.x)

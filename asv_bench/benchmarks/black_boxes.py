@@ -10,6 +10,9 @@ from scipy.optimize import NonlinearConstraint, differential_evolution
 
 import hyal
 
+from .common import unit
+from .processes import printed_memory, require_peak_memory
+
 SMALL = os.environ.get("HYAL_BENCH_SMALL") == "1"
 BOUNDS = [(-5.12, 5.12)] * 8
 
@@ -116,7 +119,7 @@ class OwnCost:
     track_microseconds_a_point.unit = "microseconds"
 
     def track_share_of_differential_evolution(self, name: str) -> float:
-        """The aim is at most 0.1. The two take turns, so that a change in the machine's speed hits both."""
+        """The aim is at most 0.05. The two take turns, so that a change in the machine's speed hits both."""
         shares = [
             own_cost("hyal", self.points, name) / own_cost("scipy", self.points, name)
             for _ in range(self.repeats)
@@ -146,3 +149,28 @@ class Workers:
         return self.seconds(1) / self.seconds(8)
 
     track_speedup_of_eight.unit = "ratio"
+
+
+class LongRun:
+    """A cheap vectorized function of 8 variables, whose stored points fill their limit at 840,000."""
+
+    timeout = 1200
+
+    def setup(self) -> None:
+        require_peak_memory()
+
+    def peak(self, evaluations: int) -> float:
+        return printed_memory(f"""
+            import numpy as np, hyal
+            def rugged(x):
+                return np.sum(x * x - 10 * np.cos(2 * np.pi * x), axis=0)
+            problem = hyal.Problem(rugged, {BOUNDS}, vectorized=True, compile=False)
+            hyal.solve(problem, seed=1, keep_searching=True, max_evals={evaluations})
+            print(peak())
+        """)
+
+    @unit("ratio")
+    def track_memory_at_ten_times_the_evaluations(self) -> float:
+        """Ten million against one million. The aim is 1."""
+        evaluations = 100 if SMALL else 1_000_000
+        return self.peak(10 * evaluations) / self.peak(evaluations)

@@ -13,12 +13,14 @@ from .judging import EXACT, PUBLISHED, has_multipliers, hits
 
 
 @functools.cache
-def solved(name: str, count: int, compiled: bool = True, **keywords: Any) -> tuple[hyal.Problem, list[Any]]:
+def solved(
+    name: str, count: int, compiled: bool = True, cap: int | None = None, **keywords: Any
+) -> tuple[hyal.Problem, list[Any]]:
     """The problem, and a result for each seed."""
     problem = hyal.make("problem", name)
     blind = copy.copy(problem)
     blind.name, blind.optimum, blind.compile = None, None, compiled
-    cap = 5000 if SMALL else None
+    cap = min(cap or 1000, 1000) if SMALL else cap
     return problem, [hyal.solve(blind, seed=seed, max_evals=cap, **keywords) for seed in range(runs(count))]
 
 
@@ -71,3 +73,15 @@ class Paper:
     def track_hits(self, name: str, inner: str) -> float:
         """The aim is 95 with pso and de, on all but quadratic."""
         return percent_hit(*solved(name, 5, config="paper", inner=inner))
+
+
+class SmallBudget:
+    params = (["compiled", "black box"],)
+    param_names = ("evaluator",)
+    timeout = 600
+
+    @unit("percent")
+    def track_hits(self, evaluator: str) -> float:
+        """The nine small problems with 3,000 evaluations. The aim is 97.2, which is 175 of 180."""
+        solves = (solved(name, 20, evaluator == "compiled", cap=3000) for name in NINE_SMALL)
+        return float(np.mean([percent_hit(*each) for each in solves]))

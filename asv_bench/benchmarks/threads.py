@@ -39,6 +39,28 @@ class TwoThreads:
         return one / two
 
 
+class TwoThreadsByDefault:
+    """The default's whole call, on problems where that takes longer than 20 ms."""
+
+    params = (["quadratic", "g01", "g02", "g17", "g18", "g22", "double_integrator"],)
+    param_names = ("problem",)
+    timeout = 600
+
+    @unit("times faster")
+    def track_speedup(self, name: str) -> float:
+        """Over three seeds together. The aim is 1.6."""
+        problem = hyal.make("problem", name)
+
+        def on(threads: int) -> float:
+            return sum(
+                seconds(lambda seed=seed: hyal.solve(problem, seed=seed, threads=threads))
+                for seed in range(3)
+            )
+
+        one, two = least(lambda: on(1), lambda: on(2))
+        return one / two
+
+
 class TwoSolves:
     """Two solves at once, each asking for all cores, over the same two in turn. The aim is at most 1.3."""
 

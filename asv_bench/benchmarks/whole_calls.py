@@ -13,7 +13,7 @@ import hyal
 from hyal._study.starts import start
 
 from .common import NINE_SMALL, SMALL, least, require, runs, seconds, unit
-from .judging import EXACT, hits
+from .judging import EXACT, PUBLISHED, hits
 from .processes import printed_memory, require_peak_memory
 
 CAP = 20_000 if SMALL else None
@@ -27,13 +27,16 @@ def median_seconds(*solvers: Callable[[int], Any]) -> list[float]:
     return np.median(times, axis=0).tolist()
 
 
-def scipy_defaults(problem: hyal.Problem, seed: int) -> None:
+def scipy_defaults(problem: hyal.Problem, seed: int) -> np.ndarray | None:
     objective, *pieces = problem._functions.pieces
     constraints = [NonlinearConstraint(piece.function, piece.lower, piece.upper) for piece in pieces]
     bounds, shorter = Bounds(problem.lower, problem.upper), {"maxiter": 3} if SMALL else {}
     # Its polish can step onto NaN and raise. The time until then still counts.
     with warnings.catch_warnings(action="ignore"), suppress(ValueError):
-        differential_evolution(objective.function, bounds, constraints=constraints, seed=seed, **shorter)
+        return differential_evolution(
+            objective.function, bounds, constraints=constraints, seed=seed, **shorter
+        ).x
+    return None
 
 
 class SmallProblems:
@@ -44,7 +47,9 @@ class SmallProblems:
         self.problem = hyal.make("problem", name)
 
     def default(self, seed: int) -> None:
-        hyal.solve(self.problem, seed=seed, max_evals=CAP)
+        result = hyal.solve(self.problem, seed=seed, max_evals=CAP, threads=1)
+        if not SMALL and abs(result.fun - self.problem.optimum.fun) > PUBLISHED.f:
+            raise RuntimeError("the default missed the optimum, so its time means nothing")
 
     @unit("milliseconds")
     def track_milliseconds(self, name: str) -> float:
@@ -52,9 +57,15 @@ class SmallProblems:
 
     @unit("times faster")
     def track_speedup_over_differential_evolution(self, name: str) -> float:
-        """With SciPy's defaults, its polish among them. The aim is at least 5."""
+        """With SciPy's defaults, its polish among them. The aim is at least 15."""
         ours, theirs = median_seconds(self.default, functools.partial(scipy_defaults, self.problem))
         return theirs / ours
+
+    @unit("percent")
+    def track_hits_of_differential_evolution(self, name: str) -> float:
+        """In those runs. The default must hit in all of its own."""
+        ends = [scipy_defaults(self.problem, seed) for seed in range(runs(5))]
+        return 100 * float(np.mean([x is not None and hits(self.problem, x, PUBLISHED) for x in ends]))
 
     @unit("times faster")
     def track_speedup_over_paper(self, name: str) -> float:
@@ -104,7 +115,7 @@ class Integrator:
 
     @unit("ratio")
     def track_large_whole_call_times_ipopt(self) -> float:
-        """With 628 variables. The aim is at most 300."""
+        """With 628 variables. The aim is at most 15."""
         return self.times_ipopt(LARGE, stop_at_hit=False)
 
 

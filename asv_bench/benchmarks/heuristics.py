@@ -1,0 +1,147 @@
+"""What each heuristic of the default earns: the same runs with it switched off.
+
+A run ends at the optimum, by the search's own rule, or at 5,000 evaluations a variable (a hundred times that
+if compiled). Its cost is its evaluations as a black box, and its processor time if compiled. A miss costs
+ten times what the run spent, since it would have to be repeated with more patience.
+"""
+
+import dataclasses
+import functools
+import math
+import time
+from typing import Any
+from unittest import mock
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+import hyal
+from hyal._search import policy
+from hyal._search.policy import POLICY, Linear, Origin
+
+from .common import SMALL, runs, unit
+from .disguise import as_black_box
+
+MISS = 10
+TABLES = ("restarts", "rugged_restarts")
+
+
+def each_restart(change: Any) -> dict[str, Any]:
+    return {table: tuple(map(change, getattr(POLICY, table))) for table in TABLES}
+
+
+def without(origin: Origin) -> dict[str, Any]:
+    return each_restart(
+        lambda entry: entry._replace(origin=Origin.UNIFORM) if entry.origin is origin else entry
+    )
+
+
+SWITCHES: dict[str, dict[str, Any]] = {
+    "nothing": {},
+    "head start": {"head_start": Linear(0, 0)},
+    "shares that follow gains": {"share_decay": 1.0},
+    "screened starts": without(Origin.SCREENED),
+    "schedule of first steps": each_restart(
+        lambda entry: entry if entry.origin is Origin.HOP else entry._replace(reach=1.0)
+    ),
+    "hops": without(Origin.HOP),
+    "hops to the centre": {"centre_hops": 0.0},
+    "hops along a lattice": {"lattice_hops": 0.0},
+    "schedule of penalties": {"constraint_scales": (1.0,)},
+    "handicap": {"handicap": 1.0},
+    "growing populations": {"most_population": Linear(16, 4, up_to=8), "cheap_population": 1},
+    "polish by age": {"first_polish_age": 10**9, "polish_age": 10**9},
+    "polish when narrow": {"narrow": 0.0},
+    "scan": {"scan_values": 0},
+    "integer steps": {"integer_share": 0.0},
+}
+
+
+def planted(landscape: str, variables: int, seed: int) -> hyal.Problem:
+    return hyal.make("problem", "planted", landscape=landscape, variables=variables, instance=100 + seed)
+
+
+def schwefel(seed: int) -> hyal.Problem:
+    """Separable and deceptive: the second best valley is far from the best."""
+    return hyal.Problem(
+        lambda x: -np.sum(x * np.sin(np.sqrt(abs(x)))), [(-500, 500)] * 8, optimum=-8 * 418.9828872724
+    )
+
+
+def knapsack(seed: int) -> hyal.Problem:
+    """Twenty items under three limits."""
+    rng = np.random.default_rng(seed)
+    values, weights = rng.integers(10, 100, 20), rng.integers(10, 60, (3, 20))
+    limits = 0.4 * weights.sum(axis=1)
+    best = milp(
+        -values, constraints=LinearConstraint(weights, ub=limits), bounds=Bounds(0, 1), integrality=1
+    ).fun
+    return hyal.Problem(
+        lambda x: -(values @ x),
+        [(0, 1)] * 20,
+        ineq=lambda x: weights @ x - limits,
+        integrality=True,
+        optimum=best,
+    )
+
+
+def lattice(seed: int, integers: int) -> hyal.Problem:
+    """The nearest point of a skewed lattice in 8 variables, of which some are continuous."""
+    rng = np.random.default_rng(seed)
+    basis, centre = np.eye(8) + 0.4 * rng.standard_normal((8, 8)), rng.integers(-8, 9, 8)
+    return hyal.Problem(
+        lambda x: np.sum((basis @ (x - centre)) ** 2),
+        [(-10, 10)] * 8,
+        integrality=np.arange(8) < integers,
+        optimum=0.0,
+    )
+
+
+def registered(name: str, seed: int) -> hyal.Problem:
+    return hyal.make("problem", name)
+
+
+SMOOTH = ("quadratic", "rosenbrock2d", "g01", "g08", "g10", "g13", "g17", "g18", "g21", "g23")
+RUGGED = (("rastrigin", 3), ("rastrigin", 5), ("ackley", 10), ("griewank", 5), ("staircase", 5))
+KINDS = {
+    "smooth": [functools.partial(registered, name) for name in SMOOTH],
+    "rugged": [
+        *(functools.partial(planted, *entry) for entry in RUGGED),
+        *(functools.partial(registered, name) for name in ("drop_wave", "egg_holder", "griewank2d", "g02")),
+        schwefel,
+    ],
+    "integer": [knapsack, functools.partial(lattice, integers=8), functools.partial(lattice, integers=5)],
+}
+
+
+@functools.cache
+def measured(switch: str, kind: str, compiled: bool) -> tuple[float, float]:
+    """The share of runs that reach the optimum, and the geometric mean of the costs."""
+    solved, costs = [], []
+    with mock.patch.object(policy, "POLICY", dataclasses.replace(POLICY, **SWITCHES[switch])):
+        for make in KINDS[kind][: 1 if SMALL else None]:
+            for seed in range(runs(8)):
+                problem = make(seed)
+                cap, target = 5000 * problem.lower.size * (100 if compiled else 1), problem.optimum.fun + 1e-4
+                problem, began = problem if compiled else as_black_box(problem), time.process_time()
+                result = hyal.solve(problem, seed=seed, threads=1, max_evals=cap, target=target)
+                solved.append(result.status is hyal.Status.TARGET_REACHED)
+                cost = time.process_time() - began if compiled else result.nfev
+                costs.append(math.log(cost * (1 if solved[-1] else MISS)))
+    return float(np.mean(solved)), math.exp(np.mean(costs))
+
+
+class SwitchedOff:
+    params = (list(SWITCHES), list(KINDS), ["black box", "compiled"])
+    param_names = ("heuristic", "kind", "evaluator")
+    timeout = 600
+
+    @unit("percent")
+    def track_solved(self, switch: str, kind: str, evaluator: str) -> float:
+        return 100 * measured(switch, kind, evaluator == "compiled")[0]
+
+    @unit("ratio")
+    def track_cost(self, switch: str, kind: str, evaluator: str) -> float:
+        """Over the cost with nothing switched off. Above 1, the heuristic earns its place."""
+        compiled = evaluator == "compiled"
+        return measured(switch, kind, compiled)[1] / measured("nothing", kind, compiled)[1]

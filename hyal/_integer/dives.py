@@ -77,7 +77,7 @@ class Dives:
 
     def _expand(self, node: Node) -> Steps[None]:
         space, integers = self._space, self._space.integers
-        space.work += space.policy.request_cost
+        space.work += space.policy.node_cost
         box = space.tighten(node.lower, node.upper, space.cutoff)
         if box is None:
             space.settled |= node.variable < 0

@@ -22,6 +22,8 @@ class Exchanges:
 
     @property
     def is_useful(self) -> bool:
+        if self._space.followers.are_all:  # the tabu search does the same with no solves
+            return False
         return bool(self._moves) or self._space.key(self._space.best[0]) != self._centre
 
     def step(self) -> Steps[None]:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._integer.workspace import Workspace
+from hyal._evaluation.view import ProblemView
+from hyal._integer.structure import Structure
+from hyal._kernels.tabu import follow
 
-_MOST_NUMBERS = 1_000_000  # in their dense columns
+_MOST_NUMBERS = 20_000  # in their dense columns, which each point passes through
 
 
 class Followers:
@@ -17,11 +19,11 @@ class Followers:
         are_all: no other continuous variable is left.
     """
 
-    def __init__(self, space: Workspace) -> None:
-        structure, variables = space.structure, space.variables
+    def __init__(self, view: ProblemView, structure: Structure, wanted: bool) -> None:
+        variables = view.variables
         continuous = ~variables.integer
         follows = np.zeros_like(continuous)
-        if structure.blocks is not None and space.policy.substitutes:
+        if structure.blocks is not None and wanted:
             is_shared = structure.uses @ continuous > 1
             follows = (
                 continuous & (structure.blocks.uses.sum(axis=0) == 0) & (is_shared @ structure.uses == 0)
@@ -29,23 +31,16 @@ class Followers:
             follows &= follows.sum() * len(structure.constants) <= _MOST_NUMBERS
         columns = structure.linear[:, np.flatnonzero(follows)].toarray().T
         signs = np.where(columns[:, 0] < 0, -1.0, 1.0)  # the objective pushes sign * x down
-        stops = (signs[:, None] * columns[:, 1:] < 0) | (space.view.equality & (columns[:, 1:] != 0))
-        stopped = stops.any(axis=1)
-        self._places = np.flatnonzero(follows)[stopped]
-        self._columns, self._signs = columns[stopped], signs[stopped]
-        owners, constraints = np.nonzero(stops[stopped])
-        self._rows, self._firsts = 1 + constraints, np.searchsorted(owners, np.arange(stopped.sum()))
-        self._rates = -self._signs[owners] / self._columns[owners, self._rows]
-        self._lower, self._upper = variables.lower[self._places], variables.upper[self._places]
-        self.are_all = len(self._places) == continuous.sum()
+        stops = (signs[:, None] * columns < 0) | (np.append(False, view.equality) & (columns != 0))
+        kept = stops.any(axis=1)
+        rates = np.where(stops, -signs[:, None] / columns, 0.0)
+        places = np.flatnonzero(follows)[kept].astype(np.int32)
+        parts = places, columns[kept], rates[kept], signs[kept], variables.lower[places], variables.upper[places]
+        self._parts = [np.ascontiguousarray(part) for part in parts]
+        self.are_all = len(places) == continuous.sum()
 
     def complete(self, points: Floats, rows: Floats) -> Floats:
         """Give the followers their best values in `points`, and return the rows that these then have."""
-        if not len(self._places):
-            return rows
-        old = points[:, self._places]
-        steps = self._signs * np.maximum.reduceat(rows[:, self._rows] * self._rates, self._firsts, axis=1)
-        points[:, self._places] = new = np.fmin(np.fmax(old + steps, self._lower), self._upper)
-        return rows + np.einsum(
-            "pf,fr->pr", new - old, self._columns
-        )  # no BLAS, whose bits vary with threads
+        rows = np.array(rows, order="C")
+        follow(points, rows, *self._parts)
+        return rows

@@ -2,9 +2,11 @@
 
 import contextlib
 import ctypes
+import functools
 import os
 import tempfile
 import threading
+import warnings
 from collections.abc import Iterator
 from time import perf_counter
 from typing import NamedTuple
@@ -16,6 +18,15 @@ from scipy.sparse import csc_array, csr_array
 from hyal._arrays import Flags, Floats
 
 _OPTIMAL, _INFEASIBLE = 0, 2
+# HiGHS's defaults suit one long proof. Many short searches do better with no strong branching, few cuts and no
+# neighbourhood searches of its own. SciPy passes these options on with a warning.
+_LIGHT = {
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 _STRAY_LINE = b"HighsMipSolverData::"
 _ONE_AT_A_TIME = threading.Lock()  # standard output belongs to the whole process
 
@@ -47,14 +58,19 @@ def solve_milp(program: MILP, nodes: int, gap: float, deadline: float) -> Answer
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
     if not (np.isfinite(matrix.data).all() and np.isfinite(program.costs).all()):
         return Answer(None, False, 0)
-    with _ONE_AT_A_TIME, _without_stray_lines():
-        result = milp(
-            program.costs,
-            integrality=program.integer,
-            bounds=Bounds(program.lower, program.upper),
-            constraints=LinearConstraint(matrix, program.row_lower, program.row_upper),
-            options=options,
-        )
+    solve = functools.partial(
+        milp,
+        program.costs,
+        integrality=program.integer,
+        bounds=Bounds(program.lower, program.upper),
+        constraints=LinearConstraint(matrix, program.row_lower, program.row_upper),
+    )
+    with _ONE_AT_A_TIME, _without_stray_lines(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Unrecognized options")
+        try:
+            result = solve(options=options | _LIGHT)
+        except AttributeError:  # an option that this release of HiGHS knows, but SciPy cannot set
+            result = solve(options=options)
     complete = result.status in (_OPTIMAL, _INFEASIBLE)
     counted = result.get("mip_node_count")  # SciPy reports it only with a point
     return Answer(result.x, complete, counted if counted is not None else 0 if complete else nodes)

@@ -1,4 +1,4 @@
-"""The MILP that stands for the problem: the master problem of outer approximation (Duran and Grossmann, 1986).
+"""The MILP that stands for the problem, as in outer approximation (Duran and Grossmann, 1986).
 
 Linear rows are exact. A convex block gets a variable of its own, which lies above all its tangents. Any other
 block is replaced by its tangent at one point, and its row may then be violated at a price (Viswanathan and
@@ -55,12 +55,15 @@ class Master:
         self._cuts = csr_array(hstack([csr_array(slopes.multiply(flips[:, None])), under]))
         self._cut_limits = -flips * offsets
         self._extra_lower = np.repeat([-np.inf, 0.0], [len(own), len(elastic)])
-        self._costs = self._main[[0]].toarray()[0]
         spreads = space.scales.spreads
-        self._costs[len(self._costs) - len(elastic) :] = space.policy.price * spreads[0] / spreads[elastic]
+        self._prices = np.zeros(self._main.shape[1])
+        self._prices[len(self._prices) - len(elastic) :] = space.policy.price * spreads[0] / spreads[elastic]
 
-    def within(self, lower: Floats, upper: Floats) -> MILP:
-        """The MILP for a point in this box that beats the incumbent, with binaries that were not tried."""
+    def within(self, lower: Floats, upper: Floats, *, any_point: bool) -> MILP:
+        """The MILP for a point in this box that beats the incumbent, with binaries that were not tried.
+
+        With `any_point` the objective is left out, which finds a first feasible point much sooner.
+        """
         space, width = self._space, self._main.shape[1]
         excluded, least = self._excluded(lower, upper)
         excluded.resize(len(least), width)
@@ -68,7 +71,7 @@ class Master:
         limits[0] += space.cutoff if self._has_cutoff else np.inf
         extra = len(self._extra_lower)
         return MILP(
-            self._costs,
+            self._prices if any_point else self._prices + self._main[[0]].toarray()[0],
             csr_array(vstack([self._main, self._cuts, excluded])),
             np.concatenate([self._lower, np.full(len(self._cut_limits), -np.inf), least]),
             np.concatenate([limits, self._cut_limits, np.full(len(least), np.inf)]),

@@ -29,6 +29,7 @@ class MILPs:
         self._tangents: Tangents | None = None
         self._free = float(min(len(space.integers), space.policy.free_integers[1]))
         self._nodes = space.policy.nodes
+        self._count = 0
         self._last: LocalEnd | None = None
 
     def step(self) -> Steps[None]:
@@ -46,7 +47,8 @@ class MILPs:
         if covers and master.linearized.any():
             cover = self._cover(tangents, master.linearized, held)
             lower[cover] = upper[cover] = centre[cover]
-        program = master.within(lower, upper)
+        program = master.within(lower, upper, any_point=not space.feasible and self._count % 2 == 0)
+        self._count += 1
         answer = solve_milp(program, self._nodes, policy.gaps[space.feasible], self._deadline)
         call, root, node = policy.milp_costs
         space.work += call + root * program.matrix.nnz * (~held[space.integers]).mean()
@@ -100,7 +102,7 @@ class MILPs:
         return held
 
     def _nearness(self) -> Floats:
-        """How closely the constraints tie each variable to a few random ones: a short random walk's visits."""
+        """How closely constraints tie each variable to a few random ones: a short random walk's visits."""
         space, uses = self._space, self._space.structure.uses
         lengths, degrees = np.maximum(uses.sum(axis=1), 1), np.maximum(uses.sum(axis=0), 1)
         share = np.zeros(space.variables.size)
@@ -112,7 +114,7 @@ class MILPs:
         return visits / degrees * space.rng.uniform(0.5, 1.0, len(share))
 
     def _cover(self, tangents: Tangents, linearized: Flags, held: Flags) -> Indices:
-        """Variables that, once held, leave those blocks linear in the others (Berthold and Gleixner, 2014)."""
+        """Variables that, once held, leave those blocks linear (Berthold and Gleixner, 2014)."""
         space = self._space
         hessian = tangents.derivatives.hessian(
             space.sample(1)[0], linearized * space.rng.uniform(1, 2, len(linearized))

@@ -20,8 +20,9 @@ class IntegerPolicy:
     # an easy problem end early, and long ones let a hard one get somewhere.
     step_share: float = 0.25
     step_work: tuple[float, float] = (2e6, 5e7)
-    # Python's own time for one request or one small set of array operations.
-    request_cost: float = 100_000
+    # Python's own time for one request, and for one piece of work on sparse matrices.
+    request_cost: float = 40_000
+    setup_cost: float = 1_000_000
     # The first step of a local solve, as a share of the region. Its start is usually near its end.
     reach: float = 0.3
     # Propagating bounds, for each node of the graph.
@@ -39,9 +40,9 @@ class IntegerPolicy:
     # The weight of a violated constraint grows by the first factor, and all shrink at a feasible point.
     weight_factors: tuple[float, float] = (1.3, 0.85)
     weight_limits: tuple[float, float] = (0.05, 1e6)
-    # The most integers that one iteration moves, and the most numbers that predicting its pairs takes.
+    # The most integers that one walk moves, and the most couples of them that one iteration considers.
     most_moved: int = 512
-    pair_numbers: int = 40_000
+    most_couples: int = 1000
     # The pairs evaluated, for each integer: a program's are nearly free.
     cheap_pairs: float = 1.0
     costly_pairs: float = 0.5
@@ -50,6 +51,8 @@ class IntegerPolicy:
 
     # Dives. An integer this near a whole number is whole.
     integrality: float = 1e-5
+    # Python's own time for one node.
+    node_cost: float = 250_000
     # The open nodes may hold this many numbers in all.
     node_numbers: int = 4_000_000
 

@@ -5,17 +5,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import Bounds
 
 from hyal._arrays import Floats
 from hyal._evaluation.lowering import lower
 from hyal._evaluation.steps import Request, Steps, drive
 from hyal._integer.workspace import Workspace
-from hyal._kernels.coordinates import Projection
 from hyal._kernels.dispatch import kernels
 from hyal._kernels.job import Job
 from hyal._kernels.relaxed_job import RelaxedJob
 from hyal._local.outcome import Known, LocalEnd
 from hyal._local.solve import local_solve
+from hyal._model.problem import Problem
+from hyal._model.variables import Variables
 
 
 class Relaxation:
@@ -24,9 +26,8 @@ class Relaxation:
     def __init__(self, space: Workspace) -> None:
         self._space, view = space, space.view
         assert view.compiled is not None
-        variables, compiled = copy.copy(view.variables), copy.copy(view.compiled)
-        variables.integer, variables.has_integers = np.zeros(variables.size, bool), False
-        variables.project = Projection(variables.lower, variables.upper, variables.integer)
+        variables = Variables(Problem(np.sum, Bounds(view.variables.lower, view.variables.upper)))
+        compiled = copy.copy(view.compiled)
         self._program = compiled.program = kernels.Program(lower(compiled.graph))
         self._view = replace(
             view, variables=variables, compiled=compiled, evaluate=view.evaluate and self._evaluate_now

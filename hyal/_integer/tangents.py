@@ -44,7 +44,7 @@ class Tangents:
             self._program = kernels.Program(lower(structure.blocks.graph))
 
     def begin(self) -> Steps[None]:
-        """Take points from all over the region, so that convexity is not judged from a few near each other."""
+        """Take points from the whole region, so that convexity is not judged from a few close ones."""
         space, policy = self._space, self._space.policy
         if not len(self._rows):
             return
@@ -74,7 +74,7 @@ class Tangents:
         most = min(space.policy.kept_points, 2 + _PROBE_NUMBERS // max(slopes.nnz, 1))
         if is_new.any():
             self._kept = [*self._kept[1 - most :], (tangent, is_new)]
-        space.work += space.policy.request_cost * (3 + len(self._kept) / 2)
+        space.work += space.policy.setup_cost / 2 + space.policy.request_cost * len(self._kept)
         return tangent
 
     def cuts(self, wanted: Flags) -> tuple[Indices, Floats, csr_array]:
@@ -89,7 +89,7 @@ class Tangents:
         return np.concatenate(owners), np.concatenate(offsets), csr_array(vstack(slopes))
 
     def _witness(self, points: Floats, values: Floats) -> Flags:
-        """Test the kept tangents at these points. Returns which blocks some tangent already meets at the last."""
+        """Test the kept tangents at these points. Returns which blocks they already meet at the last."""
         is_met = np.zeros(len(self._rows), bool)
         for tangent, is_new in self._kept:
             is_met |= is_new & self._test(tangent, points, values)[-1]

@@ -9,6 +9,7 @@ from hyal._arrays import Floats
 from hyal._evaluation.scales import Scales, resolution
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
+from hyal._integer.followers import Followers
 from hyal._integer.policy import IntegerPolicy
 from hyal._integer.structure import Structure
 from hyal._local.outcome import Known, LocalEnd, Start
@@ -56,6 +57,10 @@ class Workspace:
     @cached_property
     def structure(self) -> Structure:
         return Structure(self.view, *self.best)
+
+    @cached_property
+    def followers(self) -> Followers:
+        return Followers(self.view, self.structure, self.policy.substitutes)
 
     @cached_property
     def bounds(self) -> Bounds:

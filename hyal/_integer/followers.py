@@ -35,7 +35,14 @@ class Followers:
         kept = stops.any(axis=1)
         rates = np.where(stops, -signs[:, None] / columns, 0.0)
         places = np.flatnonzero(follows)[kept].astype(np.int32)
-        parts = places, columns[kept], rates[kept], signs[kept], variables.lower[places], variables.upper[places]
+        parts = (
+            places,
+            columns[kept],
+            rates[kept],
+            signs[kept],
+            variables.lower[places],
+            variables.upper[places],
+        )
         self._parts = [np.ascontiguousarray(part) for part in parts]
         self.are_all = len(places) == continuous.sum()
 

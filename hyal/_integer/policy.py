@@ -32,7 +32,7 @@ class IntegerPolicy:
     substitutes: bool = True
 
     # Tabu search. A variable that has moved stays for a random number of iterations, up to base + share * n.
-    tenure: tuple[int, float] = (3, 0.2)
+    tenure: tuple[int, float] = (3, 0.4)
     # It ends after this many iterations without a gain for each variable, if the step's work allows.
     tabu_patience: int = 10
     # A later search starts from the best point with up to this share of its integers drawn again.

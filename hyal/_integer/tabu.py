@@ -92,7 +92,10 @@ class Tabu:
             structure.is_linear & (not is_cheap),  # a black box is not called where its declared rows fail
             space.view.n_eq,
             space.scales.tolerances,
-            (1 + int(len(places) * (policy.cheap_pairs if is_cheap else policy.costly_pairs)), policy.most_couples),
+            (
+                1 + int(len(places) * (policy.cheap_pairs if is_cheap else policy.costly_pairs)),
+                policy.most_couples,
+            ),
             policy.tenure[0] + policy.tenure[1] * len(places),
             policy.weight_factors,
             policy.weight_limits,

@@ -6,6 +6,9 @@ import numpy as np
 
 from hyal._arrays import Floats
 
+# A default tolerance is widened to the resolution of its constraint, but never past this share of its spread.
+WIDEST_TOLERANCE = 1e-2
+
 
 @dataclass(frozen=True, eq=False)
 class Scales:
@@ -16,12 +19,18 @@ class Scales:
         spreads: the typical spread of each of [f, h, g] over the region.
         noise: the absolute error of each of [f, h, g] near the best optimum; 0 where none was measured.
         tolerances: the violation allowed in each constraint.
+        measured: whether `sizes` come from how the outputs respond.
+        jac_is_wrong: whether the user's `jac` has disagreed with differences, which then take its place.
+        failures: huge values that the functions return in place of an answer.
     """
 
     sizes: Floats
     spreads: Floats
     noise: Floats
     tolerances: Floats
+    measured: bool = False
+    jac_is_wrong: bool = False
+    failures: tuple[float, ...] = ()
 
 
 def spreads(rows: Floats) -> Floats:

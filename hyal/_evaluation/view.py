@@ -26,6 +26,7 @@ class ProblemView:
         referee: the archive's, whose rules a kernel job copies.
         threads: how many one kernel job may prepare for.
         linear_rows: the sparse coefficients of the rows that the user declared linear, and which those are.
+        noise: the relative error of each of [f, h, g] as the user gave it, or None if it is to be measured.
     """
 
     variables: Variables
@@ -41,3 +42,4 @@ class ProblemView:
     referee: Any = None
     threads: int = 1
     linear_rows: Callable[[], tuple[Any, Flags]] | None = None
+    noise: Floats | None = None

@@ -23,7 +23,6 @@ class Certificate:
     multipliers: Floats
     residuals: KKT
     passed: bool
-    finer: float = 1.0  # below 1 if f still falls on a scale this much smaller than the units
 
 
 def certify(
@@ -47,15 +46,23 @@ def certify(
         residual = tangent.unheld(np.concatenate([[1.0], multipliers]) @ jacobian * problem.units)
     size = np.abs(residual).max()
     passed = size <= tolerance * np.abs(tangent.gradient[tangent.inside]).max(initial=0.0) < np.inf
-    finer = 1.0
     if not passed and probes and np.isfinite(size):
-        passed, finer = yield from _probe(problem, x, row, multipliers, residual, tolerance, _PROBES[:probes])
-    residuals = KKT(
-        float(np.abs(residual / problem.units).max()),
+        passed = yield from _probe(problem, x, row, multipliers, residual, tolerance, _PROBES[:probes])
+    return Certificate(multipliers, _residuals(problem, row, residual, multipliers), bool(passed))
+
+
+def residuals_of(problem: LocalProblem, x: Floats, row: Floats, jacobian: Floats, multipliers: Floats) -> KKT:
+    """Those of the KKT conditions, by this Jacobian and these multipliers."""
+    gradient = (np.concatenate([[1.0], multipliers])[:, None] * jacobian).sum(axis=0) * problem.units
+    return _residuals(problem, row, Tangent(problem, x, row, jacobian).unheld(gradient), multipliers)
+
+
+def _residuals(problem: LocalProblem, row: Floats, gradient: Floats, multipliers: Floats) -> KKT:
+    return KKT(
+        float(np.abs(gradient / problem.units).max()),
         float(violation(row[1:], problem.equality).max(initial=0.0)),
         float(np.abs(multipliers * row[1:])[problem.n_eq :].max(initial=0.0)),
     )
-    return Certificate(multipliers, residuals, bool(passed), finer)
 
 
 def _probe(
@@ -66,8 +73,8 @@ def _probe(
     residual: Floats,
     tolerance: float,
     steps: Floats,
-) -> Steps[tuple[bool, float]]:
-    """Whether the residual is slight, by the Lagrangian along it; and `Certificate.finer`.
+) -> Steps[bool]:
+    """Whether the residual is slight, by the Lagrangian along it.
 
     It must be far below the slope a hundredth of a unit away, which fails at a kink whatever the problem's
     scale. And no much shorter step may go downhill, as one does where the units are far too large.
@@ -77,10 +84,9 @@ def _probe(
     points[:, problem.moving] -= steps[:, None] * problem.units * residual / size
     points = problem.project(points)
     rises = (((yield points) - row) * np.concatenate([[1.0], multipliers])).sum(axis=1)
-    deepest = np.nan_to_num(rises).argmin()
-    if rises[deepest] < -problem.negligible(row[0], 1e-6):
-        return False, 100 * abs(steps[deepest])
+    if (rises < -problem.negligible(row[0], 1e-6)).any():
+        return False
     distance = np.abs((points[0] - x)[problem.moving] / problem.units).max()
     # The floor of a very narrow valley passes the first comparison, so the slope must be small in itself.
-    small = size <= 1e-2 * abs(row[0]) + tolerance * min(problem.scales.spreads[0], 1e8)
-    return small and size * distance <= tolerance * rises[0] + EPSILON * abs(row[0]), 1.0
+    small = size <= 1e-2 * abs(row[0]) + tolerance * min(problem.spreads[0], 1e8)
+    return bool(small and size * distance <= tolerance * rises[0] + EPSILON * abs(row[0]))

@@ -3,7 +3,7 @@
 from hyal._arrays import Floats
 from hyal._local.interior import InteriorPoint
 from hyal._local.limited_memory import LimitedMemory
-from hyal._local.slsqp import SLSQP
+from hyal._local.sqp import SQP
 from hyal._model.contracts import Local, LocalModel
 from hyal._registry.settings import Settings, count
 
@@ -12,7 +12,7 @@ _DENSE_VARIABLES = 500
 
 
 class Auto(Settings):
-    """slsqp, or sparse for a compiled problem that is large.
+    """sqp; or sparse for a compiled problem that is large; or trust_region where the outputs are noisy.
 
     Args:
         large: the number of variables from which a compiled problem counts as large.
@@ -27,8 +27,8 @@ class Auto(Settings):
     def choose(self, size: int, compiled: bool) -> Local:
         """The solver for this many continuous variables."""
         if compiled:
-            return InteriorPoint() if size >= self.large else SLSQP()
-        return LimitedMemory() if size > _DENSE_VARIABLES else SLSQP()
+            return InteriorPoint() if size >= self.large else SQP()
+        return LimitedMemory() if size > _DENSE_VARIABLES else SQP()
 
 
 class NoLocal(Settings):

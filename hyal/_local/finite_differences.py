@@ -8,27 +8,46 @@ from hyal._kernels.stencil import Stencil, fit_parabolas
 
 # One request holds at most this many numbers (8 MB), so that memory grows with n and not with n^2.
 _REQUEST_SIZE = 1 << 20
+_JUMP = 100.0  # a slope this many times that on the other side is no slope
 
 
 class Differences:
-    """Steps in the `moving` variables, each of which changes on the scale of its unit."""
+    """Steps in the `moving` variables, each of which changes on the scale of its unit.
+
+    A neighbour whose row differs by more than `jumps` may lie beyond a jump, such as to a huge value that
+    stands for failure. The other side is then used, if it differs far less.
+    """
 
     def __init__(self, moving: Indices, units: Floats, lower: Floats, upper: Floats) -> None:
         self._moving, self._stencil = moving, Stencil(moving, units, lower, upper)
+        self._twice = np.concatenate([moving, moving])
 
-    def jacobian(self, x: Floats, row: Floats, central: bool) -> Steps[Floats]:
-        """The derivative of the row; NaN for a variable that has no usable neighbour."""
+    def points(self, x: Floats, central: bool) -> Floats:
+        """The neighbours that `jacobian` asks for first."""
+        return self._stencil.neighbours(x, self._moving, self._stencil.steps(x, central))[0]
+
+    def jacobian(self, x: Floats, row: Floats, central: bool, jumps: Floats) -> Steps[Floats]:
+        """The derivative of the row; 0 for a variable that has no usable neighbour."""
         steps = self._stencil.steps(x, central)
-        variables = np.concatenate([self._moving, self._moving]) if central else self._moving
-        rows, taken = yield from self.neighbours(x, variables, steps)
-        slopes = (rows - row) / taken
+        rows, taken = yield from self.neighbours(x, self._twice if central else self._moving, steps)
+        changes = rows - row
+        plain = np.abs(changes) <= jumps
+        slopes = changes / taken
+        if 0 in plain.tobytes():
+            if central:
+                others = np.roll(slopes, len(self._moving), axis=0)
+                slopes[~plain & (np.abs(slopes) > _JUMP * np.abs(others))] = np.nan
+            else:
+                bad = ~plain.all(axis=1)
+                rows, back = yield from self.neighbours(x, self._moving[bad], -steps[bad])
+                first, others = slopes[bad], (rows - row) / back
+                slopes[bad] = np.where(
+                    np.isnan(first) | (np.abs(first) > _JUMP * np.abs(others)), others, first
+                )
         if central:
-            return fit_parabolas(slopes, taken).T
-        if 0 in np.isfinite(slopes).tobytes():  # an unusable neighbour: try the other side
-            bad = ~np.isfinite(slopes).all(axis=1)
-            rows, taken = yield from self.neighbours(x, variables[bad], -steps[bad])
-            slopes[bad] = (rows - row) / taken
-        return slopes.T
+            slopes = fit_parabolas(slopes, taken)
+        finite = np.isfinite(slopes)
+        return (np.where(finite, slopes, 0.0) if 0 in finite.tobytes() else slopes).T
 
     def neighbours(self, x: Floats, variables: Indices, steps: Floats) -> Steps[tuple[Floats, Floats]]:
         """The row after each step in one variable, and a column of the steps as they could be taken."""

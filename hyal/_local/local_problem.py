@@ -1,14 +1,15 @@
 """The problem as one local solve sees it: its rows and derivatives, and what it has measured of them."""
 
 import contextlib
+import functools
 import math
 from typing import Any
 
 import numpy as np
 
-from hyal._arrays import Floats
+from hyal._arrays import Flags, Floats
 from hyal._evaluation.blas import UsualBlasThreads
-from hyal._evaluation.scales import Scales, resolution
+from hyal._evaluation.scales import WIDEST_TOLERANCE, Scales, resolution
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
 from hyal._local.finite_differences import Differences
@@ -21,6 +22,9 @@ _DENSE_ENTRIES = 40_000
 _REMEMBERED = 64
 # Until multipliers are known, a violation is priced at this many times its scaled size.
 _FIRST_PRICE = 100.0
+# A difference that changes an output by this share of its size and spread may have crossed a jump.
+_JUMP_SHARE = 1e-3
+_NOISE_ALLOWED = 4.0  # a violation of this many standard deviations cannot be told from none
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -30,6 +34,7 @@ class LocalProblem:
     Attributes:
         units: the length on which each moving variable acts. Steps and tests are relative to it.
         central: whether differences are central, which costs twice as much and is accurate to second order.
+        noise: the standard deviation of each output. `relative_noise` is the largest, over its spread.
         foreign_error: the last exception that came from outside the solve, which must pass through it.
         holds_blas: whether a solver is running under `OneBlasThread`, which the user's `jac` must not.
     """
@@ -46,7 +51,14 @@ class LocalProblem:
         self.sparse = self.exact and variables.size * (1 + len(view.equality)) > _DENSE_ENTRIES
         self.units = start.width[self.moving]
         self.central = False
-        self.tolerances = scales.tolerances
+        self.tolerances, self.spreads, self.jac_is_wrong = (
+            scales.tolerances,
+            scales.spreads,
+            scales.jac_is_wrong,
+        )
+        self.noise, self.relative_noise = np.zeros(len(scales.spreads)), 0.0
+        self._seed = start.seed
+        self._differences: Differences | None = None
         self.jacobian_count = 0
         self.foreign_error: BaseException | None = None
         self.holds_blas = False
@@ -54,6 +66,10 @@ class LocalProblem:
         self._widened: dict[bytes, Floats] = {}
         self._rows: dict[bytes, Floats] = {}
         self._jacobian: tuple[bytes, Any] = (b"", None)
+
+    @functools.cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
 
     def project(self, points: Floats) -> Floats:
         """The nearest points within the bounds. NaN goes to a bound."""
@@ -63,7 +79,7 @@ class LocalProblem:
         """Take differences on this scale from now on."""
         if not self.exact and (central != self.central or not np.array_equal(units, self.units)):
             self._jacobian = (b"", None)
-        self.units, self.central = units, central
+        self.units, self.central, self._differences = units, central, None
 
     def row(self, x: Floats) -> Steps[Floats]:
         """[f, h, g]; all NaN where unusable."""
@@ -107,23 +123,48 @@ class LocalProblem:
         return jacobian if self.whole else jacobian[:, self.moving]
 
     def _measured(self, x: Floats, row: Floats) -> Steps[Floats]:
+        given = self.given_jacobian(x)
+        self.exact = given is not None and bool(given[1].all())
+        if given is not None and self.exact:
+            return given[0]
+        jumps = _JUMP_SHARE * (np.abs(row) + self.spreads) + 30 * np.sqrt(self.noise * self.spreads)
+        jacobian = yield from self.differences(row).jacobian(x, row, self.central, jumps)
+        return jacobian if given is None else np.where(given[1][:, None], given[0], jacobian)
+
+    def given_jacobian(self, x: Floats) -> tuple[Floats, Flags] | None:
+        """The user's `jac` and the rows that it gives, unless there is none or it has proved wrong."""
+        if self.view.jacobian is None or self.jac_is_wrong:
+            return None
         try:
             with UsualBlasThreads() if self.holds_blas else contextlib.nullcontext():
-                given = None if self.view.jacobian is None else self.view.jacobian(x)
+                given = self.view.jacobian(x)
         except Exception as error:
             self.foreign_error = error
             raise
-        self.exact = given is not None and bool(given[1].all())
-        if given is not None and self.exact:
-            return given[0][:, self.moving]
-        # A large constant in f costs it digits, which longer steps win back.
-        lost = min(max(0.1 * abs(row[0]) / self.scales.spreads[0], 1.0), 1e8) ** (1 / (2 + self.central))
-        differences = Differences(self.moving, lost * self.units, self.lower, self.upper)
-        jacobian = yield from differences.jacobian(x, row, self.central)
-        if given is not None:
-            jacobian = np.where(given[1][:, None], given[0][:, self.moving], jacobian)
-        finite = np.isfinite(jacobian)
-        return np.where(finite, jacobian, 0.0) if 0 in finite.tobytes() else jacobian
+        return given and (given[0][:, self.moving], given[1])
+
+    def differences(self, row: Floats) -> Differences:
+        """With steps that suit the noise. A large constant in f costs it digits too, which longer steps win back."""
+        if self._differences is None:
+            lost = min(max(0.1 * abs(row[0]) / self.spreads[0], 1.0), 1e8)
+            longer = max(lost, self.relative_noise / EPSILON) ** (1 / (2 + self.central))
+            self._differences = Differences(self.moving, longer * self.units, self.lower, self.upper)
+        return self._differences
+
+    def set_noise(self, noise: Floats) -> None:
+        """Take steps and tolerances that suit this noise from now on."""
+        self.noise, self.relative_noise = noise, float((noise / self.spreads).max())
+        self.tolerances = self._widest(self.scales.tolerances, _NOISE_ALLOWED * noise[1:])
+        self._jacobian, self._differences = (b"", None), None
+
+    def distrust_jac(self) -> None:
+        """Take differences in place of the user's `jac` from now on."""
+        self.jac_is_wrong, self.exact, self._jacobian = True, False, (b"", None)
+
+    def _widest(self, tolerances: Floats, unresolved: Floats) -> Floats:
+        if self.view.tolerance_is_given:
+            return tolerances
+        return np.maximum(tolerances, np.fmin(unresolved, WIDEST_TOLERANCE * self.spreads[1:]))
 
     def rounding(self, x: Floats, jacobian: Any) -> Floats:
         """The change in each constraint that doubles cannot resolve: x itself is only known to an ulp."""
@@ -132,8 +173,7 @@ class LocalProblem:
 
     def widen_at(self, x: Floats, unresolved: Floats) -> None:
         """Allow violations this large at x, unless the user chose the tolerance."""
-        if not self.view.tolerance_is_given:
-            self._widened[x.tobytes()] = np.maximum(unresolved, self.tolerances)
+        self._widened[x.tobytes()] = self._widest(self.tolerances, unresolved)
 
     def tolerances_at(self, x: Floats) -> Floats:
         """The violations allowed at this very point."""
@@ -155,4 +195,4 @@ class LocalProblem:
 
     def negligible(self, f: float, tol: float) -> float:
         """The change in f that counts as none, to the relative tolerance `tol`."""
-        return resolution(f, self.scales.spreads[0], tol)
+        return resolution(f, self.spreads[0], tol)

@@ -42,6 +42,9 @@ class LocalEnd:
         gradient: of f at x, where the solve took it; NaN for a variable that it held.
         noise: the absolute error of each of [f, h, g] at x, where that was measured and is above rounding.
         work: an estimate of the solver's own nanoseconds outside kernel jobs, made by counting.
+        sizes: of all the free variables, where the solve had cause to measure them.
+        smoothed: under noise, the value of f at x by a regression on the points around it, and its error.
+        jac_is_wrong: whether the user's `jac` disagreed with differences.
     """
 
     x: Floats
@@ -54,3 +57,6 @@ class LocalEnd:
     gradient: Floats | None = None
     noise: Floats | None = None
     work: float = 0.0
+    sizes: Floats | None = None
+    smoothed: tuple[float, float] | None = None
+    jac_is_wrong: bool = False

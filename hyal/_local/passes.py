@@ -7,11 +7,17 @@ from hyal._errors import InputError
 from hyal._evaluation.blas import OneBlasThread, UsualBlasThreads
 from hyal._evaluation.steps import Evaluate, Request, Steps, blocking
 from hyal._local.interior import InteriorPoint
-from hyal._local.local_problem import LocalProblem
+from hyal._kernels.sqp import Wants
+from hyal._kernels.stepper import Stepper
+from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._local.scaled_model import ScaledModel, Scaling
+from hyal._local.sqp import SQP, check_size
 from hyal._local.tangent import restore
 from hyal._model.contracts import Local
 from hyal._registry.settings import Settings
+
+_WITHIN = 1e-2  # the share of each tolerance that a pass may use
+_SPECULATED = 2  # differences are asked for ahead if they take at most this many rounds
 
 
 def run_pass(
@@ -20,7 +26,12 @@ def run_pass(
     """The solver's end, moved onto its constraints, and its row; from x itself if that end is unusable."""
     if np.isnan(row[0]):
         return x, row
-    scaling = Scaling(problem, x, row, (yield from problem.jacobian(x, row)), reach)
+    jacobian = yield from problem.jacobian(x, row)
+    if type(solver) is SQP and problem.derivatives is None:
+        return (
+            yield from restore(problem, *(yield from _step_sqp(problem, solver, x, row, jacobian, reach)))
+        )
+    scaling = Scaling(problem, x, row, jacobian, reach)
     end = (yield from solver.in_kernel(problem, scaling, x)) if type(solver) is InteriorPoint else None
     if end is None:
         end = yield from blocking(
@@ -32,6 +43,59 @@ def run_pass(
         if not np.isnan(reached[0]):
             x, row = point, reached
     return (yield from restore(problem, x, row))
+
+
+def _step_sqp(
+    problem: LocalProblem, solver: SQP, x: Floats, row: Floats, jacobian: Floats, reach: float
+) -> Steps[tuple[Floats, Floats]]:
+    """Drive the SQP kernel on a black box."""
+    moving, origin = problem.moving, x
+    check_size(len(moving))
+    error = (
+        0.0
+        if problem.exact
+        else max(problem.relative_noise, EPSILON) ** (2 / 3 if problem.central else 1 / 2)
+    )
+    run = Stepper(
+        *(x[moving], row, jacobian, problem.n_eq, problem.lower[moving], problem.upper[moving]),
+        *(problem.units, np.maximum(_WITHIN * problem.tolerances, 2 * problem.noise[1:])),
+        reach=reach,
+        shortest=solver.tolerance or max(error, 1e-12),
+        negligible=max(problem.negligible(row[0], 1e-13), problem.noise[0])
+        if problem.central
+        else problem.noise[0],
+        precision=min(10 * error, 1e-3),
+        noise=problem.noise,
+        max_iterations=solver.max_iterations,
+    )
+
+    def placed(part: Floats) -> Floats:
+        if problem.whole:
+            return part
+        point = origin.copy()
+        point[moving] = part
+        return point
+
+    # Where workers would stand idle, the first trial of a step comes with the differences that follow it.
+    speculates = (
+        problem.view.parallelism > 1
+        and not problem.exact
+        and len(x) <= _SPECULATED * problem.view.parallelism
+    )
+    first_trial = True
+    while wants := run.wants:
+        if wants == Wants.VALUES:
+            x = placed(run.trial)
+            if speculates and first_trial:
+                row = (yield np.vstack([x, problem.differences(row).points(x, problem.central)]))[0]
+            else:
+                row = (yield x[None])[0]
+            run.tell(row)
+        else:
+            run.tell((yield from problem.jacobian(x, row)))
+        first_trial = wants != Wants.VALUES
+    end = placed(run.x)
+    return origin if np.array_equal(end, origin) else end, run.row
 
 
 def _solve(problem: LocalProblem, solver: Local, scaling: Scaling, evaluate: Evaluate) -> Floats:

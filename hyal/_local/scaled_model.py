@@ -56,7 +56,7 @@ class Scaling:
         unblocked = np.where(gradient > 0, self.lower < -1e-12, self.upper > 1e-12)
         lengths[0] = (_typical_length(gradient[unblocked]) or lengths[0]) / reach
         lengths[1:] = np.maximum(lengths[1:], 0.1 * np.abs(row[1:]))
-        self.weights = 1 / np.where(lengths > 1e-150, lengths, problem.scales.spreads)
+        self.weights = 1 / np.where(lengths > 1e-150, lengths, problem.spreads)
         self.shift = np.zeros_like(row)
         self.shift[0] = row[0]
 

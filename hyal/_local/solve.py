@@ -1,4 +1,6 @@
-"""One local solve: a quick pass, and further passes where the point reached is worth them."""
+"""One local solve: a quick pass, and further passes and tests where the point reached is worth them."""
+
+import dataclasses
 
 import numpy as np
 
@@ -8,161 +10,135 @@ from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
 from hyal._local.certificate import Certificate, certify
 from hyal._local.choice import Auto
+from hyal._local.compiled import solve_in_kernel
+from hyal._local.progress import Descent
+from hyal._local.diagnosis import check_jac, find_noise, given_noise, slopes_hold
 from hyal._local.local_problem import LocalProblem
+from hyal._local.noisy import descend_on_models
 from hyal._local.outcome import LocalEnd, Start
-from hyal._local.passes import run_pass
+from hyal._local.poll import poll
+from hyal._local.sqp import SQP
+from hyal._local.trust_region import TrustRegion
 from hyal._model.contracts import Local
-from hyal._model.variables import nearby
 
-_MAX_PASSES = 6
-_MAX_ZOOMS = 2
-_TOLERANCE = 1e-4  # of the KKT test that a success needs
-_QUICK_TOLERANCE = 1e-2
-# Too long a first step costs a few trials, but too short a one makes a quasi-Newton solver stop early.
-_REFINING_REACH = 0.1
-# A solver's nanoseconds for each Jacobian: so many for Python, and so many for each variable and output.
-_STEP_WORK, _ENTRY_WORK = 60_000.0, 2_000.0
+_TOLERANCE, _QUICK_TOLERANCE = 1e-4, 1e-2  # of the KKT test that a success needs, and of the quick one
+_ATTEMPTS = 3  # at a certificate, each after a cause of failure was found and mended
+# With noise up to this share of an output's spread, long differences still guide the first pass.
+_MILD_NOISE = 1e-5
+TT = dict(mild=1e-5, radius=0.2)
 
 
 def local_solve(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[LocalEnd]:
     """Solve from a start, with the integer variables held. The caller silences NumPy's warnings."""
-    problem = LocalProblem(view, scales, start)
     if isinstance(solver, Auto):
-        solver = solver.choose(len(problem.moving), view.compiled is not None)
+        solver = solver.choose(view.variables.continuous, view.compiled is not None)
+    if view.compiled is not None and type(solver) is SQP and view.variables.continuous:
+        return _solve_compiled(view, solver, scales, start)
+    return _solve(view, solver, scales, start)
+
+
+def _solve_compiled(view: ProblemView, solver: SQP, scales: Scales, start: Start) -> Steps[LocalEnd]:
+    """The kernel's solve. It knows no other units than those it is given, and no kinks, so Python follows up."""
+    end = yield from solve_in_kernel(view, solver, scales, start, lower=start.lower, upper=start.upper)
+    variables = view.variables
+    doubtful = variables.has_open_bounds or variables.is_loose(end.x, start.width)
+    if not end.row[0] < start.known.cutoff or (end.certified and not doubtful):
+        return end
+    if end.residuals is None and not (doubtful and not scales.measured):  # infeasible
+        return end
+    again = dataclasses.replace(start, x=end.x if end.residuals else start.x)
+    return (yield from _solve(view, solver, scales, again, after_kernel=end.residuals is not None))
+
+
+def _solve(
+    view: ProblemView, solver: Local, scales: Scales, start: Start, after_kernel: bool = False
+) -> Steps[LocalEnd]:
+    problem = LocalProblem(view, scales, start)
     x = view.variables.project(problem.project(start.x))
-    descent = _Descent(problem, solver, start, x, (yield from problem.row(x)))
+    descent = Descent(problem, solver, start, x, (yield from problem.row(x)))
     if np.isnan(descent.row[0]) or not len(problem.moving):
-        feasible = descent.is_feasible
-        return descent.end(None, stationary=feasible, certified=feasible)
-    return (yield from descent.run())
+        return descent.end(None, stationary=descent.is_feasible, certified=descent.is_feasible)
+    if descent.has_failed():
+        return descent.end(None)
+    if after_kernel:
+        return (yield from _refine(descent))
+    yield from _examine_start(descent)
+    if isinstance(solver, TrustRegion) or problem.relative_noise > TT["mild"]:
+        return (yield from _on_models(descent, min(start.reach, TT["radius"])))
+    yield from descent.first_pass()
+    if descent.is_feasible and descent.row[0] >= start.known.cutoff and not descent.is_loose():
+        if descent.is_known():
+            return descent.end(None, stationary=True)
+        tolerance = max(_QUICK_TOLERANCE, 30 * problem.relative_noise**0.5)
+        quick = yield from certify(problem, descent.x, descent.row, tolerance, probes=1)
+        return descent.end(quick, stationary=quick.passed)
+    if problem.noise.any():
+        return (yield from _on_models(descent, 0.0))
+    return (yield from _refine(descent))
 
 
-class _Descent:
-    """The point reached so far, and the passes that improve it.
+def _examine_start(descent: Descent) -> Steps[None]:
+    """Measure the noise and the variables' sizes, if anything gives cause."""
+    problem, x, row = descent.problem, descent.x, descent.row
+    scales, black_box = problem.scales, problem.derivatives is None
+    doubtful = not scales.measured and descent.has_odd_sizes()
+    if problem.view.noise is not None and black_box:
+        problem.set_noise(given_noise(problem, row))
+    elif scales.noise.any():
+        yield from find_noise(problem, x, row)
+    elif black_box and not (doubtful or scales.measured or len(descent.start.known.values)):
+        if (yield from slopes_hold(problem, x, row)):
+            return
+        doubtful = descent.is_unbounded() or (yield from find_noise(problem, x, row))
+        if not (doubtful or problem.noise.any()):
+            doubtful = not (yield from check_jac(problem, x, row))
+    if doubtful:
+        yield from descent.measure_start()
+        if problem.view.noise is not None and black_box:
+            problem.set_noise(given_noise(problem, row))
+        elif black_box and not (yield from slopes_hold(problem, x, row)):
+            yield from find_noise(problem, x, row)
+            yield from check_jac(problem, x, row)
 
-    Each pass scales the problem afresh, since slopes at the start say little about those at the end.
-    """
 
-    def __init__(self, problem: LocalProblem, solver: Local, start: Start, x: Floats, row: Floats) -> None:
-        self.problem, self.solver, self.start, self.x, self.row = problem, solver, start, x, row
-        variables = problem.view.variables
-        self._width = start.width[problem.moving]
-        self._open = (variables.open_lower | variables.open_upper)[problem.moving]
+def _refine(descent: Descent) -> Steps[LocalEnd]:
+    """Go on to full accuracy and test the point. Where the test fails, look for the cause."""
+    problem, certificate, sized = descent.problem, None, False
+    for attempt in range(_ATTEMPTS):
+        certificate = yield from descent.refine()
+        if certificate is None and descent.is_feasible and not sized:
+            sized = True
+            if (yield from descent.measure_end()):
+                certificate = yield from descent.refine()
+        if descent.is_feasible:
+            certificate = certificate or (yield from certify(problem, descent.x, descent.row, _TOLERANCE))
+            if certificate.passed:
+                confirmed, better = yield from poll(problem, descent.x, descent.row, certificate.multipliers)
+                if confirmed:
+                    return descent.end(certificate, stationary=True, certified=True)
+                certificate = Certificate(certificate.multipliers, certificate.residuals, False)
+                if better is not None:
+                    descent.x, descent.row = better, (yield from problem.row(better))
+        if attempt == 0 and (descent.is_feasible or not len(descent.start.known.values)):
+            yield from find_noise(problem, descent.x, descent.row)
+            mended = yield from check_jac(problem, descent.x, descent.row)
+            if problem.noise.any():
+                return (yield from _on_models(descent, 0.0))
+            if mended:
+                continue
+        if not descent.is_feasible or not (yield from descent.cross_kinks()):
+            break
+    return descent.end(certificate)
 
-    @property
-    def is_feasible(self) -> bool:
-        return self.problem.is_feasible(self.x, self.row)
 
-    def run(self) -> Steps[LocalEnd]:
-        problem = self.problem
-        yield from self._first_pass()
-        if self.is_feasible and not self._is_loose() and self.row[0] >= self.start.known.cutoff:
-            if self._is_known():
-                return self.end(None, stationary=True, certified=False)
-            quick = yield from certify(problem, self.x, self.row, _QUICK_TOLERANCE, probes=1)
-            return self.end(quick, stationary=quick.passed, certified=False)
-        certificate = None
-        for _ in range(_MAX_PASSES):
-            if (certificate := (yield from self._flawless())) is not None:
-                break
-            problem.rescale(self._region_units(), central=self.is_feasible)
-            if not (yield from self._improve(self.x, self.row, _REFINING_REACH)):
-                break
-        if not self.is_feasible:
-            return self.end(None, stationary=False, certified=False)
-        certificate = certificate or (yield from certify(problem, self.x, self.row, _TOLERANCE))
-        certificate = yield from self._zoom(certificate)
-        return self.end(certificate, stationary=certificate.passed, certified=certificate.passed)
-
-    def end(self, certificate: Certificate | None, stationary: bool, certified: bool) -> LocalEnd:
-        problem = self.problem
-        work = (problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row)))
-        multipliers, residuals = (
-            (certificate.multipliers, certificate.residuals) if certificate else (None, None)
-        )
-        tolerances = problem.tolerances_at(self.x)
-        return LocalEnd(
-            self.x,
-            self.row,
-            multipliers,
-            residuals,
-            stationary,
-            certified,
-            tolerances,
-            self.problem.gradient(self.x),
-            work=work,
-        )
-
-    def _first_pass(self) -> Steps[None]:
-        problem, origin = self.problem, self.x
-        units = (
-            np.minimum(self._region_units(), self._own_units()) if self._is_loose() else self._region_units()
-        )
-        problem.rescale(units, central=False)
-        self.x, self.row = yield from run_pass(problem, self.solver, origin, self.row, self.start.reach)
-        if self.x is origin and self.is_feasible:  # a stationary start may be a maximum or a saddle
-            nudged = origin.copy()
-            nudged[problem.moving] += 1e-3 * units * np.cos(1.0 + 2.0 * np.arange(len(units)))
-            nudged = problem.project(nudged)
-            yield from self._improve(nudged, (yield from problem.row(nudged)), self.start.reach)
-
-    def _improve(self, origin: Floats, row: Floats, reach: float) -> Steps[bool]:
-        """Make a pass, and return whether another is worth its cost.
-
-        Its end is kept unless it is clearly worse: near an optimum, f is too flat to show progress.
-        """
-        problem = self.problem
-        x, row = yield from run_pass(problem, self.solver, origin, row, reach)
-        (old_excess, old_score), (excess, score) = (
-            problem.standing(self.x, self.row),
-            problem.standing(x, row),
-        )
-        moved = np.abs((x - self.x)[problem.moving] / problem.units).max()
-        if excess or old_excess:
-            kept, gained = excess < old_excess, excess < 0.1 * old_excess
-        else:
-            kept = score <= old_score + problem.negligible(old_score, 1e-12)
-            gained = moved > 1e-6 and old_score - score > problem.negligible(old_score, 1e-10)
-        if kept:
-            self.x, self.row = x, row
-        return bool(gained)
-
-    def _flawless(self) -> Steps[Certificate | None]:
-        """The certificate of a point that another pass could not improve, such as a vertex."""
-        if not self.is_feasible:
-            return None
-        certificate = yield from certify(self.problem, self.x, self.row, 1e-9, probes=0)
-        tight = certificate.residuals.complementarity <= 1e-10 * abs(self.row[0])
-        return certificate if certificate.passed and tight else None
-
-    def _zoom(self, certificate: Certificate) -> Steps[Certificate]:
-        """Solve and test again in smaller units, if the bounds or the test show these to be too large."""
-        problem, loose = self.problem, self._is_loose()
-        for _ in range(_MAX_ZOOMS):
-            if not loose and certificate.finer == 1:
-                break
-            limit = certificate.finer * problem.units
-            for _ in range(_MAX_PASSES):
-                problem.rescale(np.minimum(limit, self._own_units()), central=True)
-                if not (yield from self._improve(self.x, self.row, _REFINING_REACH)):
-                    break
-            certificate, loose = (yield from certify(problem, self.x, self.row, _TOLERANCE)), False
-        return certificate
-
-    def _is_known(self) -> bool:
-        """Whether x is an optimum met before, to the accuracy of a quick pass."""
-        known, problem = self.start.known, self.problem
-        reach = np.where(problem.view.variables.integer, 0.0, nearby(self.x, 1e-3 * self.start.width))
-        near = (np.abs(known.points - self.x) <= reach).all(axis=1)
-        return bool((np.abs(known.values[near] - self.row[0]) <= problem.negligible(self.row[0], 1e-4)).any())
-
-    def _region_units(self) -> Floats:
-        return np.where(self._open, np.maximum(self._width, np.abs(self.x[self.problem.moving])), self._width)
-
-    def _own_units(self) -> Floats:
-        """Units from x alone."""
-        return 10 * np.maximum(np.abs(self.x[self.problem.moving]), 1.0)
-
-    def _is_loose(self) -> bool:
-        """Whether the bounds are like +-1e9, and say nothing of the scale of the functions at x."""
-        return bool((self._width > 1e3 * self._own_units()).any())
+def _on_models(descent: Descent, radius: float) -> Steps[LocalEnd]:
+    """Go on without derivatives, in a region that is wide enough for the noise."""
+    problem, solver = descent.problem, descent.solver
+    settings = solver if isinstance(solver, TrustRegion) else TrustRegion()
+    radius = max(min(radius, settings.radius), min(problem.relative_noise ** (1 / 3), settings.radius))
+    end = yield from descend_on_models(
+        problem, settings, descent.x, descent.row, radius, descent.start.known.cutoff
+    )
+    descent.x, descent.row = end.x, end.row
+    certified = end.certificate is not None and end.certificate.passed
+    return dataclasses.replace(descent.end(end.certificate, end.stationary, certified), smoothed=end.smoothed)

@@ -20,7 +20,7 @@ _ACTIVE = 1e-7
 _SIGNED_FIT_ENTRIES = 250_000
 # Violations are reduced to this share of their tolerance, where they no longer show in f.
 _RESTORED = 1e-5
-_NEWTON_STEPS = 5
+_NEWTON_STEPS = 8
 
 
 class Tangent:
@@ -118,18 +118,23 @@ def least_squares(matrix: Any, wanted: Floats) -> Floats:
         return np.zeros(columns)
 
 
-def restore(problem: LocalProblem, x: Floats, row: Floats) -> Steps[tuple[Floats, Floats]]:
+def restore(
+    problem: LocalProblem, x: Floats, row: Floats, jacobian: Any = None
+) -> Steps[tuple[Floats, Floats]]:
     """x and its row after Newton steps onto its active constraints, while they lessen the violation."""
+    unresolved = np.minimum(problem.tolerances, 4 * problem.noise[1:])
 
     def excess_of(row: Floats) -> float:
-        return float((violation(row[1:], problem.equality) / problem.tolerances).max(initial=0.0))
+        amounts = violation(row[1:], problem.equality)
+        return float(((amounts > unresolved) * amounts / problem.tolerances).max(initial=0.0))
 
     excess = excess_of(row)
     if not excess > _RESTORED:
         return x, row
-    jacobian = yield from problem.jacobian(x, row)
-    # Aiming inside an inequality by its rounding error lands on its feasible side.
-    inset = 0.5 * problem.rounding(x, jacobian)
+    if jacobian is None:
+        jacobian = yield from problem.jacobian(x, row)
+    # Aiming inside an inequality by its error lands on its feasible side.
+    inset = 0.5 * problem.rounding(x, jacobian) + np.maximum(2 * problem.noise[1:] - problem.tolerances, 0.0)
     for _ in range(_NEWTON_STEPS):
         tangent = Tangent(problem, x, row, jacobian)
         gaps = np.where(problem.equality, row[1:], np.maximum(row[1:] + inset, 0.0))[tangent.active]

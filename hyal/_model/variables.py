@@ -47,13 +47,20 @@ class Variables:
             _is_open(-self.lower, -self.upper),
             _is_open(self.upper, self.lower),
         )
+        self.has_open_bounds = bool(self.open_lower.any() or self.open_upper.any())
         self.size = len(self.free)
+        self.continuous = self.size - int(self.integer.sum())
         self.project = Projection(self.lower, self.upper, self.integer)
 
     @property
     def combinations(self) -> float:
         """How many points there are: inf, unless every variable is a bounded integer."""
         return math.prod((self.upper - self.lower + 1).tolist()) if self.integer.all() else math.inf
+
+    @staticmethod
+    def is_loose(x: Floats, width: Floats) -> bool:
+        """Whether a region is like +-1e9 around an x like 1, and so says nothing of the functions' scale."""
+        return bool((width > 1e4 * np.maximum(np.abs(x), 1.0)).any())
 
     def expand(self, points: Floats) -> Floats:
         """Points with the fixed variables put back."""

@@ -9,15 +9,18 @@ import hyal
 from hyal._local.interior import InteriorPoint
 from hyal._local.limited_memory import LimitedMemory
 from hyal._local.slsqp import SLSQP
+from hyal._local.trust_region import TrustRegion
 
 
 @pytest.mark.parametrize("kind", ["compiled", "black box", "answered later"])
-@pytest.mark.parametrize("solver", [None, SLSQP(), InteriorPoint()], ids=["auto", "slsqp", "sparse"])
+@pytest.mark.parametrize(
+    "solver", [None, SLSQP(), InteriorPoint(), TrustRegion()], ids=["auto", "slsqp", "sparse", "trust_region"]
+)
 @pytest.mark.parametrize("name", SMALL_CASES)
 def test_small_problems_are_solved_and_certified(name, solver, kind):
     problem, answer = SMALL_CASES[name]
     end = Harness(problem, compiled=kind == "compiled", in_place=kind != "answered later").solve(solver)
-    assert end.certified or name == "infinite slope"
+    assert end.certified
     assert end.x == pytest.approx(answer, abs=1e-4)
 
 

@@ -1,0 +1,80 @@
+"""The noise of each output, from a few points on a short line, after Moré and Wild (2011).
+
+A smooth function is a cubic on a short enough line, so what a fitted cubic leaves over is noise.
+"""
+
+import numpy as np
+
+from hyal._arrays import Flags, Floats
+from hyal._evaluation.steps import Steps
+from hyal._local.local_problem import EPSILON, LocalProblem
+
+# Along the line, in spacings. Uneven, so that they cannot keep step with a grid of rounded values.
+_POSITIONS = np.array([0.0, 1.13, 1.91, 3.27, 4.04, 5.19, 5.83, 7.11, 8.31])
+# In units. An output that is rounded too coarsely to change on one line is measured on the next.
+_SPACINGS = (1e-5, 3e-4, 5e-3)
+# The line begins this many units from x, so that a kink or an infinite slope at x does not bend it.
+_CLEARANCE = 4e-4
+# Noise up to this many roundings of the row's terms is that of any calculation in doubles.
+_ROUNDINGS = 100.0
+
+
+def _residual_maker(degree: int) -> Floats:
+    """Takes values on the line to residuals whose sum of squares estimates the variance."""
+    basis = np.linalg.qr(np.vander(_POSITIONS - _POSITIONS.mean(), degree + 1), mode="complete")[0]
+    return np.round(basis[:, degree + 1 :].T, 15) / np.sqrt(len(_POSITIONS) - degree - 1)
+
+
+_CUBIC, _QUINTIC = _residual_maker(3), _residual_maker(5)
+
+
+def _scatter(maker: Floats, rows: Floats) -> Floats:
+    return np.hypot.reduce((maker[:, :, None] * (rows - rows[0])).sum(axis=1), axis=0)
+
+
+def _line(problem: LocalProblem, x: Floats, spacing: Floats, first: float) -> Steps[Floats | None]:
+    """The rows on a line in a random direction, or else in the opposite one; None if neither is usable."""
+    at, moving, positions = x[problem.moving], problem.moving, first + _POSITIONS
+    direction = spacing * problem.rng.uniform(0.5, 1, len(at)) * problem.rng.choice((-1, 1), len(at))
+    above, below = problem.upper[moving] - at, at - problem.lower[moving]
+    for step in (direction, -direction):
+        step = np.where(np.where(step > 0, above, below) >= positions[-1] * np.abs(step), step, -step)
+        points = np.tile(x, (len(_POSITIONS), 1))
+        points[:, moving] += positions[:, None] * step
+        rows = yield problem.project(points)
+        if not np.isnan(rows[:, 0]).any():
+            return rows
+    return None
+
+
+def measure_noise(problem: LocalProblem, x: Floats, wanted: Flags) -> Steps[tuple[Floats, bool]]:
+    """The standard deviation of each output near x, or 0 where doubles explain it; and whether the units
+    proved too large, in that a smooth output was no cubic on the line.
+
+    Longer lines are tried only for the `wanted` outputs.
+    """
+    noise, pending, too_large = np.zeros(len(wanted)), np.ones(len(wanted), bool), False
+    for spacing in _SPACINGS:
+        rows = yield from _line(problem, x, spacing * problem.units, 1 + _CLEARANCE / spacing)
+        if rows is None:
+            break
+        changes = np.count_nonzero(np.diff(rows, axis=0), axis=0)
+        resolved = pending & (changes >= (3 if spacing == _SPACINGS[-1] else len(rows) - 3))
+        scatter = _scatter(_CUBIC, rows)
+        # A rounding of x moves an output by its slope times that rounding.
+        ulps = max((np.abs(x[problem.moving]) / problem.units).max(), 1.0) / spacing
+        rounding = _ROUNDINGS * EPSILON * (np.abs(rows).max(axis=0) + 0.1 * np.ptp(rows, axis=0) * ulps)
+        rough = resolved & (scatter > rounding)
+        smooth = rough & (_scatter(_QUINTIC, rows) < 0.03 * scatter)
+        too_large |= bool(smooth.any())
+        noise[rough & ~smooth] = scatter[rough & ~smooth]
+        pending &= ~resolved
+        if not (pending & wanted).any():
+            break
+    return noise, too_large
+
+
+def scatter_at(problem: LocalProblem, x: Floats) -> Steps[Floats]:
+    """The noise among points that differ from x in their last digits only. It does not depend on units."""
+    rows = yield from _line(problem, x, 64 * EPSILON * np.maximum(np.abs(x[problem.moving]), 1e-30), 1.0)
+    return np.zeros(1 + len(problem.equality)) if rows is None else _scatter(_CUBIC, rows)

@@ -1,0 +1,167 @@
+"""The point that a local solve has reached, its units, and the passes that improve it."""
+
+import numpy as np
+
+from hyal._arrays import Floats
+from hyal._evaluation.steps import Steps
+from hyal._local.certificate import Certificate, certify
+from hyal._local.diagnosis import find_sizes
+from hyal._local.local_problem import LocalProblem
+from hyal._local.outcome import LocalEnd, Start
+from hyal._local.passes import run_pass
+from hyal._model.contracts import Local
+from hyal._model.variables import nearby
+
+_MAX_PASSES = 6
+# Too long a first step costs a few trials, but too short a one makes a quasi-Newton solver stop early.
+_REFINING_REACH = 0.1
+# A solver copes with sizes that are wrong by less than this factor, so other solves are not told of them.
+_ODD = 300.0
+_MEASURED_VARIABLES = 200  # with more, measuring each one's size at every good end would double the cost
+# A solver's nanoseconds for each Jacobian: so many for Python, and so many for each variable and output.
+_STEP_WORK, _ENTRY_WORK = 40_000.0, 2_000.0
+
+
+class Descent:
+    """Each pass scales the problem afresh, since slopes at the start say little about those at the end."""
+
+    def __init__(self, problem: LocalProblem, solver: Local, start: Start, x: Floats, row: Floats) -> None:
+        self.problem, self.solver, self.start, self.x, self.row = problem, solver, start, x, row
+        variables, scales, moving = problem.view.variables, problem.scales, problem.moving
+        self._open = (variables.open_lower | variables.open_upper)[moving]
+        self._width, self._origin = start.width[moving], x[moving]
+        self._sizes: Floats | None = None  # those measured here
+        if scales.measured:
+            problem.units = np.minimum(self._width, scales.sizes[moving])
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.problem.is_feasible(self.x, self.row)
+
+    def is_loose(self) -> bool:
+        """Whether the units are like 1e9 at an x like 1, and so say nothing of the scale of the functions."""
+        return self.problem.view.variables.is_loose(self.x[self.problem.moving], self.problem.units)
+
+    def is_unbounded(self) -> bool:
+        """Whether some unit is a guess, for want of bounds."""
+        return bool(self._open.any()) or self.is_loose()
+
+    def has_odd_sizes(self) -> bool:
+        """Whether a variable with no useful bounds starts far from order 1."""
+        at = np.abs(self._origin)
+        return bool((self._open & (at > 0) & ((at < 1 / _ODD) | (at > _ODD))).any()) or self.is_loose()
+
+    def has_failed(self) -> bool:
+        """Whether the row holds a huge value that stands for a failed run."""
+        return (
+            bool(np.isin(self.row, self.problem.scales.failures).any())
+            if self.problem.scales.failures
+            else False
+        )
+
+    def is_known(self) -> bool:
+        """Whether x is an optimum met before, to the accuracy of a quick pass."""
+        known, problem = self.start.known, self.problem
+        reach = np.zeros(len(self.x))
+        reach[problem.moving] = nearby(self.x[problem.moving], 1e-3 * problem.units)
+        near = (np.abs(known.points - self.x) <= reach).all(axis=1)
+        margin = problem.negligible(self.row[0], 1e-4) + 4 * problem.noise[0]
+        return bool((np.abs(known.values[near] - self.row[0]) <= margin).any())
+
+    def end(
+        self, certificate: Certificate | None, stationary: bool = False, certified: bool = False
+    ) -> LocalEnd:
+        problem, sizes = self.problem, None
+        if self._sizes is not None:
+            sizes = problem.scales.sizes.copy()
+            odd = (self._sizes < self._width / _ODD) | (self._sizes > _ODD * self._width)
+            sizes[problem.moving] = np.where(odd, self._sizes, sizes[problem.moving])
+        return LocalEnd(
+            *(
+                self.x,
+                self.row,
+                certificate and certificate.multipliers,
+                certificate and certificate.residuals,
+            ),
+            *(stationary, certified, problem.tolerances_at(self.x)),
+            noise=problem.noise if problem.noise.any() else None,
+            work=(problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),
+            sizes=sizes,
+            jac_is_wrong=problem.jac_is_wrong,
+        )
+
+    def measure_start(self) -> Steps[None]:
+        """Take units from how the outputs respond here. If those are new, so are the outputs' spreads."""
+        problem, before = self.problem, self.problem.units
+        magnitude = abs(self.row[0]) or problem.spreads[0]
+        responses = yield from find_sizes(problem, self.x, self.row, magnitude, None)
+        self._sizes = problem.units
+        if (np.abs(np.log(problem.units / before)) > np.log(_ODD)).any():
+            problem.spreads = np.where(responses > 0, responses, problem.spreads)
+        else:
+            problem.rescale(before, problem.central)
+        problem.set_noise(np.zeros_like(problem.noise))
+
+    def measure_end(self) -> Steps[bool]:
+        """Take units from how the outputs respond here. Returns whether they differ much from the old ones."""
+        problem, before = self.problem, self.problem.units
+        if len(before) > _MEASURED_VARIABLES:
+            return False
+        yield from find_sizes(problem, self.x, self.row, problem.negligible(self.row[0], 1.0), problem.noise)
+        if (
+            (problem.units > before / _ODD).all()
+            and (problem.units <= before).all()
+            and np.ptp(np.log(problem.units / before)) < np.log(20)
+        ):
+            problem.rescale(before, problem.central)
+            return False
+        return True
+
+    def first_pass(self) -> Steps[None]:
+        problem, origin = self.problem, self.x
+        self.x, self.row = yield from run_pass(problem, self.solver, origin, self.row, self.start.reach)
+        if self.x is origin and self.is_feasible:  # a stationary start may be a maximum or a saddle
+            nudged = origin.copy()
+            nudged[problem.moving] += 1e-3 * problem.units * np.cos(1.0 + 2.0 * np.arange(len(problem.units)))
+            nudged = problem.project(nudged)
+            yield from self._improve(nudged, (yield from problem.row(nudged)), self.start.reach)
+
+    def refine(self) -> Steps[Certificate | None]:
+        """Make passes until one gains nothing. Returns a certificate if the point needs no more, as at a vertex."""
+        problem = self.problem
+        for _ in range(_MAX_PASSES):
+            if feasible := self.is_feasible:
+                certificate = yield from certify(problem, self.x, self.row, 1e-9, probes=0)
+                if certificate.passed and certificate.residuals.complementarity <= 1e-10 * abs(self.row[0]):
+                    return certificate
+            travelled = np.abs(self.x[problem.moving] - self._origin)
+            self._origin = self.x[problem.moving]
+            problem.rescale(np.maximum(problem.units, self._open * travelled), central=feasible)
+            if not (yield from self._improve(self.x, self.row, _REFINING_REACH)):
+                break
+        return None
+
+    def cross_kinks(self) -> Steps[bool]:
+        return False
+        yield
+
+    def _improve(self, origin: Floats, row: Floats, reach: float) -> Steps[bool]:
+        """Make a pass, and return whether another is worth its cost.
+
+        Its end is kept unless it is clearly worse: near an optimum, f is too flat to show progress.
+        """
+        problem = self.problem
+        x, row = yield from run_pass(problem, self.solver, origin, row, reach)
+        (old_excess, old_score), (excess, score) = (
+            problem.standing(self.x, self.row),
+            problem.standing(x, row),
+        )
+        moved = np.abs((x - self.x)[problem.moving] / problem.units).max()
+        if excess or old_excess:
+            kept, gained = excess < old_excess, excess < 0.1 * old_excess
+        else:
+            kept = score <= old_score + problem.negligible(old_score, 1e-12)
+            gained = moved > 1e-6 and old_score - score > problem.negligible(old_score, 1e-10)
+        if kept:
+            self.x, self.row = x, row
+        return bool(gained)

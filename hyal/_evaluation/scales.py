@@ -8,6 +8,8 @@ from hyal._arrays import Floats
 
 # A default tolerance is widened to the resolution of its constraint, but never past this share of its spread.
 WIDEST_TOLERANCE = 1e-2
+# A value stands for failure only if it is at least this large, and this many times all the others.
+_LEAST_FAILURE, _FAILURE_GAP = 999.0, 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,9 @@ class Scales:
         spreads: the typical spread of each of [f, h, g] over the region.
         noise: the absolute error of each of [f, h, g] near the best optimum; 0 where none was measured.
         tolerances: the violation allowed in each constraint.
-        measured: whether `sizes` come from how the outputs respond.
+        measured: whether `sizes` have been checked against how the outputs respond.
+        is_odd: whether that changed some of them.
+        noisy: whether noise has been measured anywhere.
         jac_is_wrong: whether the user's `jac` has disagreed with differences, which then take its place.
         failures: huge values that the functions return in place of an answer.
     """
@@ -29,6 +33,8 @@ class Scales:
     noise: Floats
     tolerances: Floats
     measured: bool = False
+    is_odd: bool = False
+    noisy: bool = False
     jac_is_wrong: bool = False
     failures: tuple[float, ...] = ()
 
@@ -44,6 +50,22 @@ def spreads(rows: Floats) -> Floats:
         for fallback in (ordered[-1] - ordered[0], np.abs(ordered[0]), 1.0):
             spread = np.where(spread > 0, spread, fallback)
     return np.minimum(np.maximum(spread, 1e-150), 1e150)
+
+
+def failure_values(rows: Floats) -> tuple[float, ...]:
+    """Huge values that stand for a failed run: one number that towers over all the others of its output."""
+    sizes = np.abs(rows)
+    largest = sizes.max(axis=0, initial=0.0)
+    if not (largest >= _LEAST_FAILURE).any():
+        return ()
+    rest = np.where(sizes < largest, sizes, 0.0).max(axis=0)
+    towering = np.flatnonzero((largest >= np.maximum(_FAILURE_GAP * rest, _LEAST_FAILURE)) & (rest > 0))
+    # Met only once, it may be a true value of a steep function, unless it is as round as a typed number.
+    return tuple(
+        float(rows[sizes[:, j].argmax(), j])
+        for j in towering
+        if np.count_nonzero(sizes[:, j] == largest[j]) > 1 or len(set(f"{largest[j]:.12e}"[:14])) <= 3
+    )
 
 
 def tightening(rows: Floats) -> Floats:

@@ -57,6 +57,7 @@ class LocalProblem:
             scales.jac_is_wrong,
         )
         self.noise, self.relative_noise = np.zeros(len(scales.spreads)), 0.0
+        self.saw_noise = False
         self._seed = start.seed
         self._differences: Differences | None = None
         self.jacobian_count = 0
@@ -122,6 +123,14 @@ class LocalProblem:
             np.copyto(entries, beside, where=~np.isfinite(entries))
         return jacobian if self.whole else jacobian[:, self.moving]
 
+    def hessian(self, x: Floats, weights: Floats) -> Any:
+        """The program's sparse second derivative of `weights @ row`, finite; None if there is none."""
+        hessian = None if self.derivatives is None else self.derivatives.hessian(x, weights)
+        if hessian is None:
+            return None
+        np.nan_to_num(hessian.data, copy=False, posinf=0.0, neginf=0.0)
+        return hessian if self.whole else hessian[self.moving][:, self.moving]
+
     def _measured(self, x: Floats, row: Floats) -> Steps[Floats]:
         given = self.given_jacobian(x)
         self.exact = given is not None and bool(given[1].all())
@@ -154,6 +163,7 @@ class LocalProblem:
     def set_noise(self, noise: Floats) -> None:
         """Take steps and tolerances that suit this noise from now on."""
         self.noise, self.relative_noise = noise, float((noise / self.spreads).max())
+        self.saw_noise |= self.relative_noise > 0
         self.tolerances = self._widest(self.scales.tolerances, _NOISE_ALLOWED * noise[1:])
         self._jacobian, self._differences = (b"", None), None
 

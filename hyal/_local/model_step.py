@@ -73,6 +73,7 @@ def plan_step(
     price = max(
         2 * (np.abs(weights) * sizes).max(), 2 * end[0] / max(((before - after) / sizes[1:]).sum(), 1e-9)
     )
+    price = price if models.slopes[0].any() else 1.0
     prices = np.concatenate([[float(feasible)], (price if feasible else 1.0) / sizes[1:]])
     gain = float(prices[1:] @ (before - after) - prices[0] * end[0])
     inside = bool(np.abs(step).max() < 0.9)

@@ -27,7 +27,7 @@ def run_pass(
     if np.isnan(row[0]):
         return x, row
     jacobian = yield from problem.jacobian(x, row)
-    if type(solver) is SQP and problem.derivatives is None:
+    if type(solver) is SQP and not problem.sparse:
         return (
             yield from restore(problem, *(yield from _step_sqp(problem, solver, x, row, jacobian, reach)))
         )
@@ -48,7 +48,7 @@ def run_pass(
 def _step_sqp(
     problem: LocalProblem, solver: SQP, x: Floats, row: Floats, jacobian: Floats, reach: float
 ) -> Steps[tuple[Floats, Floats]]:
-    """Drive the SQP kernel on a black box."""
+    """Drive the SQP kernel step by step."""
     moving, origin = problem.moving, x
     check_size(len(moving))
     error = (
@@ -67,6 +67,7 @@ def _step_sqp(
         precision=min(10 * error, 1e-3),
         noise=problem.noise,
         max_iterations=solver.max_iterations,
+        newton=problem.derivatives is not None,
     )
 
     def placed(part: Floats) -> Floats:
@@ -91,8 +92,10 @@ def _step_sqp(
             else:
                 row = (yield x[None])[0]
             run.tell(row)
-        else:
+        elif wants == Wants.JACOBIAN:
             run.tell((yield from problem.jacobian(x, row)))
+        else:
+            run.tell(problem.hessian(x, np.concatenate([[1.0], run.multipliers])).toarray())
         first_trial = wants != Wants.VALUES
     end = placed(run.x)
     return origin if np.array_equal(end, origin) else end, run.row

@@ -4,32 +4,37 @@ Differences are wrong across a jump and say nothing on a step of rounded values,
 wrong anywhere. So the Lagrangian is evaluated on both sides of x, far beyond a difference's step.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.steps import Steps
 from hyal._local.local_problem import LocalProblem
+from hyal._model.contracts import violation
 
 # In units. The longer ones are for variables to which nothing responded.
 _DISTANCES = (1e-3, 3e-2, 0.4)
+# Where there are no slopes to go by. Loose bounds make a unit far too long, so these go very short.
+_NEIGHBOURHOODS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 _GROUPS = 50  # with more variables than this, several move at once
 # A fall counts if it exceeds this share of the largest change in f, and this relative tolerance on f.
 _SHARE, _TOLERANCE = 1e-2, 1e-7
 
 
-def poll(
-    problem: LocalProblem, x: Floats, row: Floats, multipliers: Floats
-) -> Steps[tuple[bool, Floats | None]]:
-    """Whether values confirm that x is stationary; and, if they do not, a better feasible point if one was met."""
+class Poll(NamedTuple):
+    """Whether the values confirm x; and, if they do not, a better feasible point if one was met."""
+
+    confirms: bool
+    better: Floats | None = None
+
+
+def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: Floats) -> Steps[Poll]:
+    """Whether the Lagrangian is stationary at x by its values."""
     weights = np.concatenate([[1.0], multipliers])
     directions, responded = _directions(problem, x), False
     for distance in _DISTANCES:
-        points = np.tile(x, (2 * len(directions), 1))
-        points[:, problem.moving] += distance * np.concatenate([directions, -directions])
-        points = problem.project(points)
-        rows = np.tile(row, (len(points), 1))
-        if (moved := (points != x).any(axis=1)).any():
-            rows[moved] = yield points[moved]
+        points, rows = yield from _both_sides(problem, x, row, distance * directions)
         changes = np.nan_to_num(rows - row).reshape(2, len(directions), -1)
         # The lesser side measures f's slope, since the other may be across a jump.
         allowed = _SHARE * np.abs(changes[..., 0]).min(axis=0).max() + problem.negligible(row[0], _TOLERANCE)
@@ -38,15 +43,42 @@ def poll(
         crosses = (changes[..., 1:] * multipliers).any(axis=(0, 2))
         curves_down = crosses & (np.abs(lagrangian[0] - lagrangian[1]) <= -0.5 * lagrangian.sum(axis=0))
         if ((lagrangian.min(axis=0) < -allowed) & ~curves_down).any():
-            best = min(range(len(points)), key=lambda i: problem.standing(points[i], rows[i]))
-            return False, points[best] if problem.standing(points[best], rows[best]) < problem.standing(
-                x, row
-            ) else None
+            return Poll(False, _better(problem, x, row, points, rows))
         responded |= bool(changes[..., 0].any())
         directions = directions[~(changes * weights).any(axis=(0, 2))]
         if not len(directions):
             break
-    return responded or is_constant(problem), None
+    return Poll(responded or is_constant(problem))
+
+
+def poll_neighbours(problem: LocalProblem, x: Floats, row: Floats) -> Steps[Poll]:
+    """Whether f responds around x, and no feasible neighbour is clearly better. It needs no smoothness."""
+    directions = _directions(problem, x)
+    steps = np.concatenate([distance * directions for distance in _NEIGHBOURHOODS])
+    for tried in (steps, _DISTANCES[-1] * directions):
+        points, rows = yield from _both_sides(problem, x, row, tried)
+        if (better := _better(problem, x, row, points, rows)) is not None:
+            return Poll(False, better)
+        if (rows[:, 0] != row[0]).any():
+            return Poll(True)
+    return Poll(is_constant(problem))
+
+
+def _both_sides(problem: LocalProblem, x: Floats, row: Floats, steps: Floats) -> Steps[tuple[Floats, Floats]]:
+    points = np.tile(x, (2 * len(steps), 1))
+    points[:, problem.moving] += np.concatenate([steps, -steps])
+    points, rows = problem.project(points), np.tile(row, (len(points), 1))
+    if (moved := (points != x).any(axis=1)).any():
+        rows[moved] = yield points[moved]
+    return points, rows
+
+
+def _better(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows: Floats) -> Floats | None:
+    """The lowest of the points that violate no constraint more than x does, if it is clearly lower."""
+    allowed = np.maximum(violation(row[1:], problem.equality), 1e-6 * problem.tolerances)
+    lower = rows[:, 0] < row[0] - problem.negligible(row[0], max(problem.view.tol, 10 * _TOLERANCE))
+    lower &= (violation(rows[:, 1:], problem.equality) <= allowed).all(axis=1)
+    return points[np.where(lower, rows[:, 0], np.inf).argmin()] if lower.any() else None
 
 
 def is_constant(problem: LocalProblem) -> bool:

@@ -104,12 +104,5 @@ class ScaledModel:
         return csr_array((dense.ravel(), np.tile(np.arange(columns), rows), columns * np.arange(rows + 1)))
 
     def hessian(self, x: Floats, weights: Floats) -> csr_array | None:
-        problem = self._problem
-        if problem.derivatives is None:
-            return None
-        hessian = problem.derivatives.hessian(self._point(x), weights * self._weights)
-        if hessian is None:
-            return None
-        np.nan_to_num(hessian.data, copy=False, posinf=0.0, neginf=0.0)
-        part = hessian if problem.whole else hessian[problem.moving][:, problem.moving]
-        return scaled(part, self._units, self._units)
+        hessian = self._problem.hessian(self._point(x), weights * self._weights)
+        return None if hessian is None else scaled(hessian, self._units, self._units)

@@ -5,24 +5,25 @@ import dataclasses
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation.scales import Scales
+from hyal._evaluation.scales import Scales, resolution
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
 from hyal._local.certificate import Certificate, certify
 from hyal._local.choice import Auto
 from hyal._local.compiled import solve_in_kernel
-from hyal._local.progress import Descent
+from hyal._local.descent import Descent
 from hyal._local.diagnosis import check_jac, find_noise, given_noise, slopes_hold
 from hyal._local.local_problem import LocalProblem
 from hyal._local.noisy import descend_on_models
 from hyal._local.outcome import LocalEnd, Start
-from hyal._local.poll import poll
+from hyal._local.poll import poll_lagrangian, poll_neighbours
 from hyal._local.sqp import SQP
 from hyal._local.trust_region import TrustRegion
 from hyal._model.contracts import Local
 
 _TOLERANCE, _QUICK_TOLERANCE = 1e-4, 1e-2  # of the KKT test that a success needs, and of the quick one
-_ATTEMPTS = 3  # at a certificate, each after a cause of failure was found and mended
+_ATTEMPTS = 2  # at a certificate, the second from a better point that the first one met
+_LEAD = 1e-4  # a point within this relative tolerance of the best one is as good
 # With noise up to this share of an output's spread, long differences still guide the first pass.
 _MILD_NOISE = 1e-5
 TT = dict(mild=1e-5, radius=0.2)
@@ -38,35 +39,49 @@ def local_solve(view: ProblemView, solver: Local, scales: Scales, start: Start) 
 
 
 def _solve_compiled(view: ProblemView, solver: SQP, scales: Scales, start: Start) -> Steps[LocalEnd]:
-    """The kernel's solve. It knows no other units than those it is given, and no kinks, so Python follows up."""
-    end = yield from solve_in_kernel(view, solver, scales, start, lower=start.lower, upper=start.upper)
-    variables = view.variables
-    doubtful = variables.has_open_bounds or variables.is_loose(end.x, start.width)
-    if not end.row[0] < start.known.cutoff or (end.certified and not doubtful):
-        return end
-    if end.residuals is None and not (doubtful and not scales.measured):  # infeasible
-        return end
-    again = dataclasses.replace(start, x=end.x if end.residuals else start.x)
-    return (yield from _solve(view, solver, scales, again, after_kernel=end.residuals is not None))
+    """The kernel's solve. It knows only the units that it is given, and no kinks, so Python may step in."""
+    variables, sizes = view.variables, None
+    if not scales.measured and (variables.has_open_bounds or variables.is_loose(start.x, start.width)):
+        descent = yield from _begin(view, solver, scales, start)
+        if descent.can_move():
+            if (yield from descent.measure_start()):
+                return (yield from _descend(descent))
+            sizes = scales.sizes
+    narrowed = dataclasses.replace(start, width=np.minimum(start.width, scales.sizes)) if scales.is_odd else start
+    end = yield from solve_in_kernel(view, solver, scales, narrowed, lower=start.lower, upper=start.upper)
+    doubtful = not end.certified or (end.row[0] < start.known.cutoff and variables.is_loose(end.x, narrowed.width))
+    if doubtful and end.residuals is not None and end.row[0] < start.known.cutoff and _leads(view, scales, end.row):
+        end = yield from _refine((yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))))
+    return end if sizes is None else dataclasses.replace(end, sizes=sizes)
 
 
-def _solve(
-    view: ProblemView, solver: Local, scales: Scales, start: Start, after_kernel: bool = False
-) -> Steps[LocalEnd]:
+def _leads(view: ProblemView, scales: Scales, row: Floats) -> bool:
+    """Whether no point so far is clearly better, so that this one is worth the costly ways of going on."""
+    excess, score = (np.inf, np.inf) if view.referee is None else view.referee.standing
+    return bool(excess or row[0] <= score + resolution(score, scales.spreads[0], _LEAD))
+
+
+def _begin(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[Descent]:
     problem = LocalProblem(view, scales, start)
     x = view.variables.project(problem.project(start.x))
-    descent = Descent(problem, solver, start, x, (yield from problem.row(x)))
-    if np.isnan(descent.row[0]) or not len(problem.moving):
-        return descent.end(None, stationary=descent.is_feasible, certified=descent.is_feasible)
-    if descent.has_failed():
-        return descent.end(None)
-    if after_kernel:
-        return (yield from _refine(descent))
+    return Descent(problem, solver, start, x, (yield from problem.row(x)))
+
+
+def _solve(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[LocalEnd]:
+    descent = yield from _begin(view, solver, scales, start)
+    if not descent.can_move():
+        alone = not len(descent.problem.moving) and descent.is_feasible
+        return descent.end(None, stationary=alone, certified=alone)
     yield from _examine_start(descent)
-    if isinstance(solver, TrustRegion) or problem.relative_noise > TT["mild"]:
+    return (yield from _descend(descent))
+
+
+def _descend(descent: Descent) -> Steps[LocalEnd]:
+    problem, start = descent.problem, descent.start
+    if isinstance(descent.solver, TrustRegion) or problem.relative_noise > TT["mild"]:
         return (yield from _on_models(descent, min(start.reach, TT["radius"])))
     yield from descent.first_pass()
-    if descent.is_feasible and descent.row[0] >= start.known.cutoff and not descent.is_loose():
+    if descent.is_feasible and descent.row[0] + 2 * problem.noise[0] >= start.known.cutoff and not descent.is_loose():
         if descent.is_known():
             return descent.end(None, stationary=True)
         tolerance = max(_QUICK_TOLERANCE, 30 * problem.relative_noise**0.5)
@@ -84,7 +99,7 @@ def _examine_start(descent: Descent) -> Steps[None]:
     doubtful = not scales.measured and descent.has_odd_sizes()
     if problem.view.noise is not None and black_box:
         problem.set_noise(given_noise(problem, row))
-    elif scales.noise.any():
+    elif scales.noisy:
         yield from find_noise(problem, x, row)
     elif black_box and not (doubtful or scales.measured or len(descent.start.known.values)):
         if (yield from slopes_hold(problem, x, row)):
@@ -103,32 +118,41 @@ def _examine_start(descent: Descent) -> Steps[None]:
 
 def _refine(descent: Descent) -> Steps[LocalEnd]:
     """Go on to full accuracy and test the point. Where the test fails, look for the cause."""
-    problem, certificate, sized = descent.problem, None, False
-    for attempt in range(_ATTEMPTS):
-        certificate = yield from descent.refine()
-        if certificate is None and descent.is_feasible and not sized:
-            sized = True
-            if (yield from descent.measure_end()):
-                certificate = yield from descent.refine()
-        if descent.is_feasible:
-            certificate = certificate or (yield from certify(problem, descent.x, descent.row, _TOLERANCE))
-            if certificate.passed:
-                confirmed, better = yield from poll(problem, descent.x, descent.row, certificate.multipliers)
-                if confirmed:
-                    return descent.end(certificate, stationary=True, certified=True)
-                certificate = Certificate(certificate.multipliers, certificate.residuals, False)
-                if better is not None:
-                    descent.x, descent.row = better, (yield from problem.row(better))
-        if attempt == 0 and (descent.is_feasible or not len(descent.start.known.values)):
-            yield from find_noise(problem, descent.x, descent.row)
-            mended = yield from check_jac(problem, descent.x, descent.row)
-            if problem.noise.any():
-                return (yield from _on_models(descent, 0.0))
-            if mended:
-                continue
-        if not descent.is_feasible or not (yield from descent.cross_kinks()):
-            break
+    problem = descent.problem
+    certificate = yield from _converge(descent)
+    if certificate is not None and certificate.passed:
+        return descent.end(certificate, stationary=True, certified=True)
+    if descent.is_feasible or not len(descent.start.known.values):
+        yield from find_noise(problem, descent.x, descent.row)
+        if (yield from check_jac(problem, descent.x, descent.row)) and not problem.noise.any():
+            return (yield from _refine(descent))
+        if problem.noise.any():
+            return (yield from _on_models(descent, 0.0))
+    if descent.is_feasible and _leads(problem.view, problem.scales, descent.row):
+        across = yield from descent.cross_kinks()
+        if across is not None and (yield from poll_neighbours(problem, descent.x, descent.row)).confirms:
+            return descent.end(across, stationary=True, certified=True)
     return descent.end(certificate)
+
+
+def _converge(descent: Descent) -> Steps[Certificate | None]:
+    """Refine, in better units if need be, until values confirm the KKT test. None if x is not feasible."""
+    problem, certificate = descent.problem, None
+    for _ in range(_ATTEMPTS):
+        certificate = yield from descent.refine()
+        if certificate is None and descent.is_feasible and (yield from descent.measure_end()):
+            certificate = yield from descent.refine()
+        if not descent.is_feasible:
+            return None
+        certificate = certificate or (yield from certify(problem, descent.x, descent.row, _TOLERANCE))
+        if not certificate.passed:
+            break
+        poll = yield from poll_lagrangian(problem, descent.x, descent.row, certificate.multipliers)
+        certificate = dataclasses.replace(certificate, passed=poll.confirms)
+        if poll.better is None:
+            break
+        descent.x, descent.row = poll.better, (yield from problem.row(poll.better))
+    return certificate
 
 
 def _on_models(descent: Descent, radius: float) -> Steps[LocalEnd]:

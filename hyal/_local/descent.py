@@ -4,6 +4,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.steps import Steps
+from hyal._local import kinks
 from hyal._local.certificate import Certificate, certify
 from hyal._local.diagnosis import find_sizes
 from hyal._local.local_problem import LocalProblem
@@ -31,7 +32,7 @@ class Descent:
         self._open = (variables.open_lower | variables.open_upper)[moving]
         self._width, self._origin = start.width[moving], x[moving]
         self._sizes: Floats | None = None  # those measured here
-        if scales.measured:
+        if scales.is_odd:
             problem.units = np.minimum(self._width, scales.sizes[moving])
 
     @property
@@ -51,13 +52,11 @@ class Descent:
         at = np.abs(self._origin)
         return bool((self._open & (at > 0) & ((at < 1 / _ODD) | (at > _ODD))).any()) or self.is_loose()
 
-    def has_failed(self) -> bool:
-        """Whether the row holds a huge value that stands for a failed run."""
-        return (
-            bool(np.isin(self.row, self.problem.scales.failures).any())
-            if self.problem.scales.failures
-            else False
-        )
+    def can_move(self) -> bool:
+        """Not from an unusable point, or one with a huge value that stands for a failed run."""
+        failures = self.problem.scales.failures
+        failed = np.isnan(self.row[0]) or (failures and np.isin(self.row, failures).any())
+        return bool(len(self.problem.moving) and not failed)
 
     def is_known(self) -> bool:
         """Whether x is an optimum met before, to the accuracy of a quick pass."""
@@ -84,14 +83,16 @@ class Descent:
                 certificate and certificate.residuals,
             ),
             *(stationary, certified, problem.tolerances_at(self.x)),
-            noise=problem.noise if problem.noise.any() else None,
+            gradient=problem.gradient(self.x),
+            noise=problem.noise if problem.saw_noise else None,
             work=(problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),
             sizes=sizes,
+            spreads=None if problem.spreads is problem.scales.spreads else problem.spreads,
             jac_is_wrong=problem.jac_is_wrong,
         )
 
-    def measure_start(self) -> Steps[None]:
-        """Take units from how the outputs respond here. If those are new, so are the outputs' spreads."""
+    def measure_start(self) -> Steps[bool]:
+        """Take units from how the outputs respond here. Returns whether they are new, as the spreads then are."""
         problem, before = self.problem, self.problem.units
         magnitude = abs(self.row[0]) or problem.spreads[0]
         responses = yield from find_sizes(problem, self.x, self.row, magnitude, None)
@@ -101,6 +102,8 @@ class Descent:
         else:
             problem.rescale(before, problem.central)
         problem.set_noise(np.zeros_like(problem.noise))
+        problem.saw_noise = False  # what looked like noise in the old units may have been the function
+        return problem.units is not before
 
     def measure_end(self) -> Steps[bool]:
         """Take units from how the outputs respond here. Returns whether they differ much from the old ones."""
@@ -141,9 +144,15 @@ class Descent:
                 break
         return None
 
-    def cross_kinks(self) -> Steps[bool]:
-        return False
-        yield
+    def cross_kinks(self) -> Steps[Certificate | None]:
+        """Go on by the bundle method. Returns its certificate, if it came to its end."""
+        problem = self.problem
+        if problem.sparse or len(problem.moving) > kinks.MAX_VARIABLES:
+            return None
+        x, row, certificate = yield from kinks.descend_across_kinks(problem, self.x, self.row)
+        if certificate is not None or problem.standing(x, row) < problem.standing(self.x, self.row):
+            self.x, self.row = x, row
+        return certificate
 
     def _improve(self, origin: Floats, row: Floats, reach: float) -> Steps[bool]:
         """Make a pass, and return whether another is worth its cost.

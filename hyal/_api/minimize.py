@@ -19,7 +19,7 @@ from hyal._model.result import Result
 from hyal._registry.config import Config, resolve
 from hyal._registry.settings import as_count, as_flag, as_number
 
-_OF_PROBLEM = ("integrality", "vectorized", "on_error", "name")
+_OF_PROBLEM = ("integrality", "vectorized", "on_error", "noise", "name")
 _OF_SOLVE = tuple(name for name in inspect.signature(solve).parameters if name != "problem")
 _SPELLINGS = {"rng": "seed", "maxfev": "max_evals", "maxfun": "max_evals", "disp": "progress"}
 _READ_HERE = ("maxiter", "ftol", "polish", "compile")
@@ -61,7 +61,7 @@ def minimize(
             `LinearConstraint` and `Bounds` objects; one, an iterable of them, or a dict of them by name.
         compile: as for `Problem`, but off unless asked for.
         options: more keywords, as a dict.
-        keywords: `integrality`, `vectorized`, `on_error` and `name` of `Problem`; those of `solve`;
+        keywords: `integrality`, `vectorized`, `on_error`, `noise` and `name` of `Problem`; those of `solve`;
             and SciPy's `rng`, `maxfev`, `disp`, `polish`, `maxiter` (a cap on `nit`) and `ftol`.
 
     Returns:

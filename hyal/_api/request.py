@@ -82,6 +82,7 @@ def read_request(
         threads=None if threads is None else as_count("threads", threads, 1, MAX_THREADS),
         parallelism=1 if parallelism is None else as_count("parallelism", parallelism, 1, MAX_WORKERS),
         user_errors=np.geterr(),
+        noise=None if isinstance(problem.noise, str) else problem.noise,
         named_tolerances=read_named_tolerances(feasibility_tol) if by_name else None,
     )
     return Request(task, budget, _read_seed(seed), callback, sign, began)

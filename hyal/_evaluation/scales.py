@@ -22,7 +22,7 @@ class Scales:
         noise: the absolute error of each of [f, h, g] near the best optimum; 0 where none was measured.
         tolerances: the violation allowed in each constraint.
         measured: whether `sizes` have been checked against how the outputs respond.
-        is_odd: whether that changed some of them.
+        responses: how far each output moves over `sizes`, if that check changed some of them.
         noisy: whether noise has been measured anywhere.
         jac_is_wrong: whether the user's `jac` has disagreed with differences, which then take its place.
         failures: huge values that the functions return in place of an answer.
@@ -33,7 +33,7 @@ class Scales:
     noise: Floats
     tolerances: Floats
     measured: bool = False
-    is_odd: bool = False
+    responses: Floats | None = None
     noisy: bool = False
     jac_is_wrong: bool = False
     failures: tuple[float, ...] = ()

@@ -32,7 +32,7 @@ class Descent:
         self._open = (variables.open_lower | variables.open_upper)[moving]
         self._width, self._origin = start.width[moving], x[moving]
         self._sizes: Floats | None = None  # those measured here
-        if scales.is_odd:
+        if scales.responses is not None:
             problem.units = np.minimum(self._width, scales.sizes[moving])
 
     @property
@@ -87,7 +87,7 @@ class Descent:
             noise=problem.noise if problem.saw_noise else None,
             work=(problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),
             sizes=sizes,
-            spreads=None if problem.spreads is problem.scales.spreads else problem.spreads,
+            responses=None if problem.spreads is problem.scales.spreads else problem.spreads,
             jac_is_wrong=problem.jac_is_wrong,
         )
 

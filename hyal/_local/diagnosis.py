@@ -39,13 +39,13 @@ def slopes_hold(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
     if (np.abs(change - terms.sum(axis=1)) > _AGREEMENT * np.abs(terms).sum(axis=1) + allowed).any():
         return False
     flat = ~jacobian.any(axis=1) & matters(problem, row)
-    return problem.exact or not (flat[1:].any() or (flat[0] and not is_constant(problem)))
+    return problem.exact or not (flat[1:].any() or (flat[0] and not is_constant(problem, x)))
 
 
 def find_noise(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
     """Measure the noise at x and adopt it. Returns whether the measure casts doubt on the units."""
     given, wanted = problem.view.noise, matters(problem, row)
-    if problem.derivatives is not None or (given is not None and not given.any()):
+    if given is not None and not given.any():
         return False
     noise, too_large = yield from measure_noise(problem, x, wanted)
     noise[noise < _HARMLESS * np.minimum(problem.spreads, np.abs(row) + 1.0)] = 0.0

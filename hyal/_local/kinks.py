@@ -73,7 +73,9 @@ class _Bundle:
         return length * solved[0][:-1], length * float(solved[0][-1]), multipliers
 
 
-def descend_across_kinks(problem: LocalProblem, x: Floats, row: Floats) -> Steps[tuple[Floats, Floats, Certificate | None]]:
+def descend_across_kinks(
+    problem: LocalProblem, x: Floats, row: Floats
+) -> Steps[tuple[Floats, Floats, Certificate | None]]:
     """The point reached from a feasible x, its row, and a certificate if the method came to its end."""
     moving, units, origin, size = problem.moving, problem.units, x, len(problem.moving)
     problem.rescale(units, central=False)
@@ -99,7 +101,9 @@ def descend_across_kinks(problem: LocalProblem, x: Floats, row: Floats) -> Steps
             slopes = (yield from problem.jacobian(trial, trial_row)) * units / lengths[:, None]
             bundle.add((trial - origin)[moving] / units, trial_row / lengths, slopes, problem.n_eq, size + 5)
         at = (x - origin)[moving] / units
-        if not len(bundle.values) or not (plan := bundle.step(at, row / lengths, problem.n_eq, lower, upper, length)):
+        if not len(bundle.values) or not (
+            plan := bundle.step(at, row / lengths, problem.n_eq, lower, upper, length)
+        ):
             break
         step, change, weights = plan
         price = max(0.5 * price, 1.5 * np.abs(weights[1:]).max(initial=0.0), 1.0)
@@ -117,7 +121,9 @@ def descend_across_kinks(problem: LocalProblem, x: Floats, row: Floats) -> Steps
         gain = (row[0] - trial_row[0]) / lengths[0] + price * (infeasibility(row) - infeasibility(trial_row))
         if gain >= _SERIOUS * promised > 0:
             x, row, length = trial, trial_row, min(3 * length, 1.0) if gain >= _GOOD * promised else length
-        elif not gain > -10 * (1 + price * len(row)) * np.linalg.norm(step):  # a jump, which planes cannot model
+        elif not gain > -10 * (1 + price * len(row)) * np.linalg.norm(
+            step
+        ):  # a jump, which planes cannot model
             trial, trial_row, length = x, row, 0.1 * length
             if length < shortest:
                 break

@@ -56,6 +56,8 @@ class LocalProblem:
             scales.spreads,
             scales.jac_is_wrong,
         )
+        if scales.responses is not None:
+            self.spreads = scales.responses
         self.noise, self.relative_noise = np.zeros(len(scales.spreads)), 0.0
         self.saw_noise = False
         self._seed = start.seed

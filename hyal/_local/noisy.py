@@ -70,7 +70,7 @@ def descend_on_models(
     value = run.smoothed[0] + float(run.jacobian[0] @ (x[moving] - run.x))
     smoothed = (value, run.error * float(problem.noise[0])) if problem.noise[0] else None
     held = abs(value - run.smoothed[0]) <= 10 * run.floor
-    passed = ending is Ending.CONVERGED and held and (run.saw_f_change or is_constant(problem))
+    passed = ending is Ending.CONVERGED and held and (run.saw_f_change or is_constant(problem, x))
     certificate = Certificate(multipliers, residuals_of(problem, x, row, run.jacobian, multipliers), passed)
     return ModelEnd(x, row, certificate, passed or ending is Ending.WORSE, smoothed)
 

@@ -43,7 +43,7 @@ class LocalEnd:
         noise: the absolute error of each of [f, h, g] at x, where that was measured and is above rounding.
         work: an estimate of the solver's own nanoseconds outside kernel jobs, made by counting.
         sizes: of all the free variables, where the solve had cause to measure them.
-        spreads: of the outputs over those sizes, where these differ much from the old ones.
+        responses: how far each output moves over those sizes, where these differ much from the old ones.
         smoothed: under noise, the value of f at x by a regression on the points around it, and its error.
         jac_is_wrong: whether the user's `jac` disagreed with differences.
     """
@@ -59,6 +59,6 @@ class LocalEnd:
     noise: Floats | None = None
     work: float = 0.0
     sizes: Floats | None = None
-    spreads: Floats | None = None
+    responses: Floats | None = None
     smoothed: tuple[float, float] | None = None
     jac_is_wrong: bool = False

@@ -48,7 +48,7 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
         directions = directions[~(changes * weights).any(axis=(0, 2))]
         if not len(directions):
             break
-    return Poll(responded or is_constant(problem))
+    return Poll(responded or is_constant(problem, x))
 
 
 def poll_neighbours(problem: LocalProblem, x: Floats, row: Floats) -> Steps[Poll]:
@@ -61,7 +61,7 @@ def poll_neighbours(problem: LocalProblem, x: Floats, row: Floats) -> Steps[Poll
             return Poll(False, better)
         if (rows[:, 0] != row[0]).any():
             return Poll(True)
-    return Poll(is_constant(problem))
+    return Poll(is_constant(problem, x))
 
 
 def _both_sides(problem: LocalProblem, x: Floats, row: Floats, steps: Floats) -> Steps[tuple[Floats, Floats]]:
@@ -81,10 +81,10 @@ def _better(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows:
     return points[np.where(lower, rows[:, 0], np.inf).argmin()] if lower.any() else None
 
 
-def is_constant(problem: LocalProblem) -> bool:
-    """Whether f has had one value at every point so far, so that any feasible point is an answer."""
-    values = problem.view.stored()[1][:, 0]
-    values = values[np.isfinite(values)]
+def is_constant(problem: LocalProblem, x: Floats) -> bool:
+    """Whether f has had one value wherever the held variables are as in x, so that any feasible point will do."""
+    points, rows = problem.view.stored()
+    values = rows[~np.delete(points != x, problem.moving, axis=1).any(axis=1) & np.isfinite(rows[:, 0]), 0]
     return bool((values == values[:1]).all())
 
 

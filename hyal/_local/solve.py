@@ -33,7 +33,7 @@ def local_solve(view: ProblemView, solver: Local, scales: Scales, start: Start) 
     """Solve from a start, with the integer variables held. The caller silences NumPy's warnings."""
     if isinstance(solver, Auto):
         solver = solver.choose(view.variables.continuous, view.compiled is not None)
-    if view.compiled is not None and type(solver) is SQP and view.variables.continuous:
+    if view.compiled is not None and type(solver) is SQP and view.variables.continuous and not scales.noisy:
         return _solve_compiled(view, solver, scales, start)
     return _solve(view, solver, scales, start)
 
@@ -47,12 +47,27 @@ def _solve_compiled(view: ProblemView, solver: SQP, scales: Scales, start: Start
             if (yield from descent.measure_start()):
                 return (yield from _descend(descent))
             sizes = scales.sizes
-    narrowed = dataclasses.replace(start, width=np.minimum(start.width, scales.sizes)) if scales.is_odd else start
+    narrowed = (
+        dataclasses.replace(start, width=np.minimum(start.width, scales.sizes))
+        if scales.responses is not None
+        else start
+    )
     end = yield from solve_in_kernel(view, solver, scales, narrowed, lower=start.lower, upper=start.upper)
-    doubtful = not end.certified or (end.row[0] < start.known.cutoff and variables.is_loose(end.x, narrowed.width))
-    if doubtful and end.residuals is not None and end.row[0] < start.known.cutoff and _leads(view, scales, end.row):
-        end = yield from _refine((yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))))
+    if end.residuals is not None and end.row[0] < start.known.cutoff and _leads(view, scales, end.row):
+        if not end.certified or variables.is_loose(end.x, narrowed.width) or _is_flat(view, end):
+            descent = yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))
+            end = yield from _refine(descent)
     return end if sizes is None else dataclasses.replace(end, sizes=sizes)
+
+
+def _is_flat(view: ProblemView, end: LocalEnd) -> bool:
+    """Whether a program's f has neither slope nor curvature at an end, as on a step of rounded values."""
+    assert view.compiled is not None and end.residuals is not None
+    derivatives = view.compiled.derivatives
+    if end.residuals.stationarity or derivatives.jacobian(end.x)[0].any():
+        return False
+    hessian = derivatives.hessian(end.x, np.eye(1, len(end.row))[0])
+    return hessian is None or not hessian.data.any()
 
 
 def _leads(view: ProblemView, scales: Scales, row: Floats) -> bool:
@@ -78,10 +93,17 @@ def _solve(view: ProblemView, solver: Local, scales: Scales, start: Start) -> St
 
 def _descend(descent: Descent) -> Steps[LocalEnd]:
     problem, start = descent.problem, descent.start
-    if isinstance(descent.solver, TrustRegion) or problem.relative_noise > TT["mild"]:
+    # A program that rounds its outputs has exact derivatives of 0, which no longer step can mend.
+    if isinstance(descent.solver, TrustRegion) or problem.relative_noise > (
+        0 if problem.derivatives else TT["mild"]
+    ):
         return (yield from _on_models(descent, min(start.reach, TT["radius"])))
     yield from descent.first_pass()
-    if descent.is_feasible and descent.row[0] + 2 * problem.noise[0] >= start.known.cutoff and not descent.is_loose():
+    if (
+        descent.is_feasible
+        and descent.row[0] + 2 * problem.noise[0] >= start.known.cutoff
+        and not descent.is_loose()
+    ):
         if descent.is_known():
             return descent.end(None, stationary=True)
         tolerance = max(_QUICK_TOLERANCE, 30 * problem.relative_noise**0.5)
@@ -97,7 +119,7 @@ def _examine_start(descent: Descent) -> Steps[None]:
     problem, x, row = descent.problem, descent.x, descent.row
     scales, black_box = problem.scales, problem.derivatives is None
     doubtful = not scales.measured and descent.has_odd_sizes()
-    if problem.view.noise is not None and black_box:
+    if problem.view.noise is not None:
         problem.set_noise(given_noise(problem, row))
     elif scales.noisy:
         yield from find_noise(problem, x, row)
@@ -109,7 +131,7 @@ def _examine_start(descent: Descent) -> Steps[None]:
             doubtful = not (yield from check_jac(problem, x, row))
     if doubtful:
         yield from descent.measure_start()
-        if problem.view.noise is not None and black_box:
+        if problem.view.noise is not None:
             problem.set_noise(given_noise(problem, row))
         elif black_box and not (yield from slopes_hold(problem, x, row)):
             yield from find_noise(problem, x, row)

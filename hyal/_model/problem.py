@@ -63,6 +63,8 @@ class Problem:
         compile: "auto" traces the functions into the kernels where that is possible and right, True
             raises where it is not, and False never traces.
         on_error: "skip" treats a point where a function raises as unusable.
+        noise: "auto" measures the outputs' noise where there are signs of any. Or give their relative error:
+            one number, or one for the objective, each equality and each inequality in turn.
         name: a label for reports and journals.
         optimum: the known best objective, or a `KnownOptimum`, for studies.
     """
@@ -81,6 +83,7 @@ class Problem:
         vectorized: bool = False,
         compile: bool | Literal["auto"] = "auto",
         on_error: Literal["raise", "skip"] = "raise",
+        noise: ArrayLike | Literal["auto"] = "auto",
         name: str | None = None,
         optimum: float | KnownOptimum | None = None,
     ) -> None:
@@ -105,6 +108,7 @@ class Problem:
             raise InputError(f"compile must be True, False or 'auto', not {compile!r}")
         self.compile = "auto" if isinstance(compile, str) else as_flag("compile", compile)
         self.on_error = as_choice("on_error", on_error, ("raise", "skip"))
+        self.noise = _read_noise(noise)
         self.name = None if name is None else str(name)
         self.optimum = optimum if isinstance(optimum, KnownOptimum | None) else KnownOptimum(optimum)
         if self.optimum is not None and _is_by_name(self.optimum.x):
@@ -157,6 +161,19 @@ class Problem:
 
 def _is_by_name(points: Any) -> bool:
     return isinstance(points[0] if isinstance(points, list | tuple) and points else points, Mapping)
+
+
+def _read_noise(noise: Any) -> Floats | Literal["auto"]:
+    if isinstance(noise, str) and noise.strip().lower() == "auto":
+        return "auto"
+    is_numeric = noise is not None and not isinstance(noise, str | bool | Mapping)
+    levels = as_floats("noise", noise) if is_numeric else np.array(np.nan)
+    if levels.ndim > 1 or not levels.size or not ((levels >= 0) & (levels < 1)).all():
+        raise InputError(
+            "noise must be 'auto', or a relative error of at least 0 and below 1: one number, or one for each "
+            f"output; not {brief(noise)}"
+        )
+    return levels
 
 
 def _pieces(label: str, functions: Any, jacs: Any, limits: tuple[float, float], names: Names) -> list[Piece]:

@@ -107,6 +107,7 @@ class Result(OptimizeResult):
     ineq: Floats
     maxcv: float
     violations: dict[str, float]
+    feasibility_tol: Floats
     eq_multipliers: Floats
     ineq_multipliers: Floats
     success: bool

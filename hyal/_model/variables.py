@@ -125,7 +125,7 @@ class Region:
         below, above = x < self.interior[0], x > self.interior[1]
         if not (below.any() or above.any()):
             return self
-        reach = 3 * np.maximum(self.width, np.abs(x))
+        reach = 3 * np.maximum(self.width, np.maximum(self.lower - x, x - self.upper))
         return self._moved(np.where(below, x - reach, self.lower), np.where(above, x + reach, self.upper))
 
     def part(self, x: Floats, reach: Floats) -> Self:

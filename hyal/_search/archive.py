@@ -8,6 +8,7 @@ from hyal._arrays import Flags, Floats
 from hyal._evaluation.scales import Scales
 from hyal._kernels.dispatch import kernels
 from hyal._local.outcome import LocalEnd
+from hyal._model.contracts import violation
 from hyal._model.variables import Variables
 from hyal._search.optima import Found, Optima
 
@@ -27,7 +28,8 @@ class Archive:
     def __init__(
         self, variables: Variables, equality: Flags, scales: Scales, tol: float, target: float
     ) -> None:
-        self._variables, self._scales = variables, scales
+        self._variables, self._equality, self._scales = variables, equality, scales
+        self._leading: LocalEnd | None = None  # the best feasible end under noise
         self.optima = Optima(variables, equality, scales, tol)
         self.adopted: Point | None = None
         self.referee = kernels.Referee(variables.size, int(equality.sum()), scales.tolerances, self._prices())
@@ -61,6 +63,16 @@ class Archive:
         return point and (self._variables.project(point[0]), point[1])
 
     @property
+    def best_end(self) -> LocalEnd | None:
+        """The best optimum's end; or, under noise, one that is clearly better though it has not converged."""
+        best, leading = self.optima.best, self._leading
+        if best is None or leading is None:
+            return leading if best is None else best.end
+        return (
+            leading if self.optima.score(leading) < best.score - self.optima.margin(best.score) else best.end
+        )
+
+    @property
     def best_value(self) -> float:
         """f at the incumbent if that is feasible, and else NaN."""
         optimum, standing = self.optima.best, self.referee.standing
@@ -89,6 +101,8 @@ class Archive:
     def add(self, end: LocalEnd, width: Floats) -> Found | None:
         """File the end of a search. Returns the optimum that it is, if any."""
         optima = self.optima
+        if end.noise is not None and (violation(end.row[1:], self._equality) <= end.tolerances).all():
+            self._leading = min(self._leading or end, end, key=optima.score)
         if not end.stationary:
             if self.score(end.row) < math.inf and (known := optima.match(end.x, float(end.row[0]))):
                 known.count += 1

@@ -22,6 +22,7 @@ from hyal._model.result import Status
 from hyal._model.tolerances import tolerances_by_row
 from hyal._model.variables import FAR, Region, Variables
 from hyal._search.archive import Archive
+from hyal._search.calibration import resized, taught_by, without_failures
 from hyal._search.optima import Found
 from hyal._search.policy import Policy
 from hyal._search.record import Record
@@ -43,6 +44,7 @@ class Task:
     parallelism: int
     user_errors: Any  # NumPy's error settings, under which the user's code runs; a search ignores such errors
     named_tolerances: dict[str, float] | None = None  # in place of `feasibility_tol`, for these constraints
+    noise: Floats | None = None  # the outputs' relative errors, if the user gave them
 
 
 class Context:
@@ -97,11 +99,17 @@ class Context:
                 f"feasibility_tol has {task.feasibility_tol.size} numbers, but the problem has "
                 f"{layout.n_eq} equalities and {layout.n_ineq} inequalities"
             )
+        if task.noise is not None and task.noise.ndim and task.noise.size != 1 + count:
+            raise InputError(
+                f"noise has {task.noise.size} numbers, but the problem has an objective, "
+                f"{layout.n_eq} equalities and {layout.n_ineq} inequalities"
+            )
+        noise = None if task.noise is None else np.broadcast_to(task.noise, 1 + count)
         equality, config = np.arange(count) < layout.n_eq, self.method.config
         points, rows = self.stored.latest(1 + count)
-        self.scales = self._measured(
-            rows[np.isfinite(rows).all(axis=1)], self.region.width, np.zeros(1 + count)
-        )
+        unknown = np.zeros(1 + count)
+        first = Scales(self.region.width, unknown, unknown, unknown[1:], noisy=bool(np.any(noise)))
+        self.scales = self._measured(rows[np.isfinite(rows).all(axis=1)], first)
         tol = config.tol if config.scaling else 0.0
         self.archive = Archive(self.variables, equality, self.scales, tol, task.target)
         self.archive.offer(points, rows)
@@ -116,6 +124,7 @@ class Context:
             parallelism=task.parallelism,
             tolerance_is_given=task.tolerance_is_given,
             tol=config.tol,
+            noise=noise,
             referee=self.archive.referee,
             linear_rows=self._linear_rows,
         )
@@ -133,7 +142,7 @@ class Context:
             points, rows = np.concatenate([self.sample[0], points]), np.concatenate([self.sample[1], rows])
         if len(rows):
             self.sample = points, rows
-            self.rescale(self._measured(rows, self.scales.sizes, self.scales.noise))
+            self.rescale(self._measured(rows, self.scales))
 
     def rescale(self, scales: Scales) -> None:
         """Replace the scales by a better estimate."""
@@ -149,10 +158,21 @@ class Context:
             and (violation(end.row[1:], self.view.equality) <= end.tolerances).all()
         ):
             raise Stop(Status.UNBOUNDED)
-        best = self.archive.optima.best
-        if end.noise is not None and (best is None or best.end is end):
-            self.rescale(replace(self.scales, noise=end.noise))
+        if end.noise is not None or end.sizes is not None or end.jac_is_wrong:
+            self._learn(end)
         return found
+
+    def _learn(self, end: LocalEnd) -> None:
+        before, best = self.scales, self.archive.best_end
+        scales = taught_by(end, before, is_best=best is None or best is end)
+        if scales.responses is not before.responses and self.region.is_open:
+            # The first sample was drawn from a region of the wrong size, and says nothing about the new one.
+            assert scales.responses is not None
+            self.region = resized(self.region, self.variables, end.x, scales.sizes, before.sizes)
+            self.sample = end.x[None], end.row[None]
+            sizes = np.abs(end.row) + scales.responses
+            scales = replace(self._measured(np.array([sizes, -sizes]), scales), spreads=scales.responses)
+        self.rescale(scales)
 
     def charge(self, request: Request) -> None:
         """Count a request as work: points when they are asked for, and a job once it has run."""
@@ -180,12 +200,13 @@ class Context:
             self.region = self.region.around(incumbent[0])
         return self.region.widened(self.policy.widenings[turn % len(self.policy.widenings)])
 
-    def _measured(self, rows: Floats, sizes: Floats, noise: Floats) -> Scales:
+    def _measured(self, rows: Floats, scales: Scales) -> Scales:
+        rows, failures = without_failures(rows)
         wanted = self.task.feasibility_tol  # one for each constraint is taken at its word
         tolerances = wanted if wanted.ndim else wanted * tightening(rows)
         if self.task.named_tolerances and (layout := self.black_box.layout) is not None:
             tolerances = tolerances_by_row(self.task.named_tolerances, layout.names, tolerances)
-        return Scales(sizes, spreads(rows), noise, tolerances)
+        return replace(scales, spreads=spreads(rows), tolerances=tolerances, failures=failures)
 
     def _evaluate_now(self, request: Request) -> Any:
         answer = self.evaluator.evaluate(request)

@@ -20,8 +20,9 @@ _MARGIN, _GAP = 1e-8, 1e-6
 _SAME_SHARE, _SAME_GAPS = 1e-3, 100
 # A converged search ends within this share.
 _TOUCHING_SHARE = 1e-5
-# The luckiest of thousands of noisy samples lies about this many deviations below the true value.
-_LUCKY_DEVIATIONS = 4
+# The luckiest of thousands of noisy samples lies about four deviations below the true value, and the measure
+# of a deviation may be a third too low.
+_LUCKY_DEVIATIONS = 6
 
 
 @dataclass(eq=False)
@@ -52,7 +53,11 @@ class Optima:
 
     def rescale(self, scales: Scales) -> None:
         """Compare by these scales from now on."""
-        self._spread, self._luck = float(scales.spreads[0]), _LUCKY_DEVIATIONS * float(scales.noise[0])
+        self._spread, self._luck = float(scales.spreads[0]), 0.0
+        if scales.noisy:  # a lucky constraint lets f fall by its multiplier times the luck
+            multipliers = None if self.best is None else self.best.end.multipliers
+            priced = 0.0 if multipliers is None else np.nansum(np.abs(multipliers) * scales.noise[1:])
+            self._luck = _LUCKY_DEVIATIONS * float(scales.noise[0] + priced)
         self._known: Known | None = None
         self._variety: int | None = None
 
@@ -70,6 +75,7 @@ class Optima:
         if self._known is None:
             points = np.array([found.end.x for found in self.found]).reshape(-1, self._variables.size)
             cutoff = math.inf if self.best is None else self.best.score - self.margin(self.best.score)
+            cutoff += self._luck  # a local solve judges the noise for itself
             self._known = Known(points, np.array(self._scores), cutoff)
         return self._known
 
@@ -112,7 +118,7 @@ class Optima:
             kept.count += 1
             if not end.certified:
                 return kept
-        score = self._score(end)
+        score = self.score(end)
         if kept is None:
             reach = np.where(self._variables.integer, 0.0, nearby(end.x, _SAME_SHARE * width))
             kept = Found(end, score, reach)
@@ -137,7 +143,10 @@ class Optima:
         first = bisect.bisect_left(self._scores, score - distance)
         return self.found[first : bisect.bisect_right(self._scores, score + distance)]
 
-    def _score(self, end: LocalEnd) -> float:
+    def score(self, end: LocalEnd) -> float:
+        """What ends are compared by. Under noise it is the value of a regression, which luck moves less."""
+        if end.smoothed is not None:
+            return end.smoothed[0]
         if end.multipliers is None or not len(self._equality):
             return float(end.row[0])
         charge = 2 * float(np.add.reduce(np.abs(end.multipliers) * violation(end.row[1:], self._equality)))

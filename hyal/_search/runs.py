@@ -1,12 +1,15 @@
 """What every plan does with an Augmented Lagrangian run: begin it, advance it, and file its end."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hyal._evaluation.steps import Steps
 from hyal._lagrangian.loop import Loop, Setup
-from hyal._local.outcome import LocalEnd
+from hyal._local.outcome import LocalEnd, Start
+from hyal._local.settled import confirm_settled
+from hyal._local.solve import local_solve
 from hyal._model.contracts import Inner
 from hyal._search.context import Context
 from hyal._search.optima import Found
@@ -61,10 +64,23 @@ def advance(
 
 
 def settle(context: Context, loop: Loop) -> Steps[Found | None]:
-    """File a run's iterate as an optimum, if the run has converged."""
-    if not loop.iterate.converged:
+    """File a run's iterate as an optimum, if the run has converged.
+
+    A population also collapses in a narrow valley, on a plateau and on a lucky sample. So an iterate that would
+    be the best optimum must also withstand a local solve, and a look at its neighbours.
+    """
+    if not loop.iterate.converged or (context.scales.noisy and context.has_local):
         return None
-    x, row = context.variables.project(loop.iterate.x), loop.iterate.row
-    end = LocalEnd(x, row, loop.multipliers, None, True, True, context.scales.tolerances)
-    return context.file(end, loop.region.width)
-    yield
+    x, row, width = context.variables.project(loop.iterate.x), loop.iterate.row, loop.region.width
+    optima, certified = context.archive.optima, False
+    end = LocalEnd(x, row, loop.multipliers, None, True, False, context.scales.tolerances)
+    if optima.score(end) < optima.known.cutoff:
+        start = Start(x, context.region.width, context.policy.final_reach, optima.known, context.seed())
+        if context.has_local and context.method.local is not None:
+            solved = yield from local_solve(context.view, context.method.local, context.scales, start)
+            found = context.file(solved, width)
+            if solved.certified or context.archive.score(solved.row) < row[0] - optima.gap(row[0]):
+                return found
+        if not (certified := (yield from confirm_settled(context.view, context.scales, start))):
+            return None
+    return context.file(replace(end, certified=certified), width)

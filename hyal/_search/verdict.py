@@ -1,4 +1,4 @@
-"""Which point a search returns, whether that is a success, and the words for it."""
+"""Which point a search returns, and whether that is a success."""
 
 from typing import NamedTuple
 
@@ -8,32 +8,17 @@ from hyal._arrays import Floats
 from hyal._evaluation.steps import drive
 from hyal._local.certificate import certify
 from hyal._local.local_problem import LocalProblem
-from hyal._local.outcome import Start
+from hyal._local.outcome import LocalEnd, Start
 from hyal._model.contracts import violation
 from hyal._model.result import KKT, Optimum, Result, Status
 from hyal._search.context import Context
+from hyal._search.messages import CAPS, describe
 from hyal._search.optima import Found
 
 MAX_OPTIMA = 100
 
-_ENDINGS = {
-    Status.CONVERGED: "The search converged.",
-    Status.TARGET_REACHED: "The target was reached.",
-    Status.MAX_EVALS: "max_evals was reached.",
-    Status.MAX_TIME: "max_time was reached.",
-    Status.MAX_ITERATIONS: "The limit on iterations was reached.",
-    Status.STALLED: "No search converged on the best point. Try a larger tol.",
-    Status.INFEASIBLE: "Check the constraints and bounds, or try keep_searching=True.",
-    Status.NO_USABLE_POINT: "Every point gave NaN, inf or an error. Give an x0 where the functions work.",
-    Status.UNBOUNDED: "The objective seems to have no bound. Add bounds or constraints.",
-    Status.CALLBACK: "The callback asked to stop.",
-    Status.INTERRUPTED: "The run was interrupted.",
-}
-_CAPS = (Status.MAX_EVALS, Status.MAX_TIME, Status.MAX_ITERATIONS)
 # A neighbour that beats an optimum by less than this share of f does so by rounding alone.
 _ROUNDING = 1e-13
-# Workers that idle for more than this share of their time are worth a word.
-_IDLE_SHARE = 0.5
 
 
 class Choice(NamedTuple):
@@ -42,6 +27,7 @@ class Choice(NamedTuple):
     x: Floats
     row: Floats
     found: Found | None
+    end: LocalEnd | None = None  # of the local solve that measured the noise there
 
 
 def choose(context: Context, stopped: Status | None) -> Choice | None:
@@ -58,6 +44,8 @@ def choose(context: Context, stopped: Status | None) -> Choice | None:
             return Choice(*best, None) if judge(archive.adopted[1]) < judge(last.row) else last
         if last is not None:
             return last
+    if stopped is not Status.TARGET_REACHED and (end := _best_under_noise(context)) is not None:
+        return Choice(end.x, end.row, found if found is not None and found.end is end else None, end)
     if found is None or stopped is Status.TARGET_REACHED or archive.unexplained(width) is not None:
         return Choice(*best, None)
     # The optimum is the more accurate x, unless its neighbour is clearly lower or was paid for before.
@@ -67,6 +55,15 @@ def choose(context: Context, stopped: Status | None) -> Choice | None:
     if lead > _ROUNDING * abs(found.score) and touches:
         return Choice(*best, found)
     return Choice(found.end.x, found.end.row, found)
+
+
+def _best_under_noise(context: Context) -> LocalEnd | None:
+    """The best end of a local solve, unless some point beats it by more than luck can."""
+    archive, end = context.archive, context.archive.best_end
+    if end is None or end.noise is None:
+        return None
+    excess, score = archive.referee.standing
+    return end if excess or archive.optima.score(end) - score <= archive.optima.gap(score) else None
 
 
 def _last_iterate(context: Context) -> Choice | None:
@@ -84,19 +81,20 @@ def conclude(context: Context, stopped: Status | None, chosen: Choice | None) ->
     if chosen is None:
         x = starts[0] if len(starts) else 0.5 * region.lower + 0.5 * region.upper
         chosen = Choice(x, np.full(len(context.scales.spreads) if context.is_open else 1, np.nan), None)
-    x, row, found = chosen
+    x, row, found, _ = chosen
     result = Result(record.describe(context, x, row))
     usable = result.maxcv == result.maxcv
-    result.violations = _violations(context, chosen) if usable else {}
+    result.feasibility_tol = _tolerances(context, chosen)
+    result.violations = _violations(context, chosen, result.feasibility_tol) if usable else {}
     feasible = usable and not result.violations
     if stopped is None and feasible and context.ran_away(x, row):
         stopped = Status.UNBOUNDED
     elif stopped is None or stopped is Status.TARGET_REACHED:
         ending = stopped or (Status.CONVERGED if found else Status.STALLED)
         stopped = ending if feasible else Status.INFEASIBLE if usable else Status.NO_USABLE_POINT
-    converged = found is not None and stopped in (Status.CONVERGED, *_CAPS)
+    converged = found is not None and stopped in (Status.CONVERGED, *CAPS)
     result.success = bool(feasible and (converged or stopped is Status.TARGET_REACHED))
-    result.status, result.message = stopped, _message(context, stopped, result, usable)
+    result.status, result.message = stopped, describe(context, stopped, result, chosen.end)
     multipliers, result.kkt = _duals(context, chosen, result.maxcv)
     result.eq_multipliers, result.ineq_multipliers = (
         multipliers[: len(result.eq)],
@@ -122,44 +120,30 @@ def _optima(context: Context, chosen: Choice) -> tuple[Optimum, ...]:
     return tuple(map(Optimum, points, values.tolist(), largest.tolist(), [other.count for other in ranked]))
 
 
-def _violations(context: Context, chosen: Choice) -> dict[str, float]:
+def _tolerances(context: Context, chosen: Choice) -> Floats:
+    """The violation allowed in each constraint. A default is widened only where x needs it, and only to the
+    resolution that a local solve measured at x."""
+    if not context.is_open:
+        return np.empty(0)
+    usual, end = context.scales.tolerances, chosen.end or (chosen.found and chosen.found.end)
+    usual = np.array(np.broadcast_to(usual, len(chosen.row) - 1))
+    if end is None or context.task.tolerance_is_given:
+        return usual
+    needed = violation(chosen.row[1:], context.view.equality) > usual
+    if end.noise is not None:
+        needed |= np.abs(chosen.row[1:]) <= end.tolerances
+    return np.where(needed, np.maximum(usual, end.tolerances), usual)
+
+
+def _violations(context: Context, chosen: Choice, tolerances: Floats) -> dict[str, float]:
     n_eq, amounts = context.view.n_eq, violation(chosen.row[1:], context.view.equality)
-    tolerances = context.scales.tolerances
-    if chosen.found is not None and not context.task.tolerance_is_given:
-        tolerances = np.maximum(tolerances, chosen.found.end.tolerances)
     failing = sorted(np.flatnonzero(amounts > tolerances), key=lambda i: -amounts[i])
     return {(f"eq[{i}]" if i < n_eq else f"ineq[{i - n_eq}]"): float(amounts[i]) for i in failing}
 
 
-def _message(context: Context, status: Status, result: Result, usable: bool) -> str:
-    sentences, black_box = [_ENDINGS[status]], context.black_box
-    if result.violations:
-        worst = [f"{name} by {amount:.3g}" for name, amount in list(result.violations.items())[:3]]
-        more = len(result.violations) - len(worst)
-        failing = ", ".join(worst) + (f" and {more} more" if more else "")
-        lead = "The last iterate is infeasible" if context.archive.feasible else "No feasible point was found"
-        sentences.insert(status is not Status.INFEASIBLE, f"{lead}: x violates {failing}.")
-    if status in _CAPS and not usable:
-        sentences.append("No point was usable.")
-    if status in _CAPS and result.success:
-        sentences.append("A search had converged on x.")
-    if status is Status.MAX_EVALS and context.budget.replayed >= context.budget.max_evals:
-        count = context.budget.replayed
-        sentences.append(f"The journal's {count:,} points already fill the budget: raise max_evals to go on.")
-    elif status in _CAPS and not result.success:
-        sentences.append("Raise the limit to let it converge.")
-    # Of two workers one is always busy, so only overhead can leave them mostly idle.
-    idle, size = black_box.idle_share() or 0.0, black_box.worker_count
-    if context.task.parallelism == 1 and idle > _IDLE_SHARE and size > 2:
-        sentences.append(f"The workers were {idle:.0%} idle: set parallelism={size} to keep them busy.")
-    if error := black_box.first_error:
-        sentences.append(f"The first error skipped: {error}")
-    return " ".join(sentences)
-
-
 def _duals(context: Context, chosen: Choice, maxcv: float) -> tuple[Floats, KKT]:
     """The best multipliers at hand, and their residuals. Only a program's derivatives are free to take."""
-    (x, row, found), restarts = chosen, context.method.config.restarts
+    (x, row, found, _), restarts = chosen, context.method.config.restarts
     multipliers, stationarity = np.full(len(row) - 1, np.nan), np.nan
     if found is not None and found.end.multipliers is not None:
         multipliers = found.end.multipliers.copy()

@@ -72,9 +72,10 @@ def settle(context: Context, loop: Loop) -> Steps[Found | None]:
     if not loop.iterate.converged or (context.scales.noisy and context.has_local):
         return None
     x, row, width = context.variables.project(loop.iterate.x), loop.iterate.row, loop.region.width
-    optima, certified = context.archive.optima, False
+    optima, config = context.archive.optima, context.method.config
+    certified = not (config.restarts or config.scaling)  # the published method goes by its own rule alone
     end = LocalEnd(x, row, loop.multipliers, None, True, False, context.scales.tolerances)
-    if optima.score(end) < optima.known.cutoff:
+    if not certified and optima.score(end) < optima.known.cutoff:
         start = Start(x, context.region.width, context.policy.final_reach, optima.known, context.seed())
         if context.has_local and context.method.local is not None:
             solved = yield from local_solve(context.view, context.method.local, context.scales, start)

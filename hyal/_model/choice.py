@@ -60,7 +60,8 @@ class Choice:
         if type(position) is np.ndarray and position.dtype == float:
             return self._table[np.rint(position).astype(np.intp)]
         if self._numeric:  # straight between the entries, so that a relaxation has slopes
-            return np.interp(position, np.arange(len(self.values)), self._table)
+            value = np.interp(position, np.arange(len(self.values)), self._table)
+            return as_integers(value) if self._table.dtype.kind == "i" else value
         if isinstance(position, np.ndarray):
             return self._table[[self._bisect(each) for each in position]]
         return self.values[self._bisect(position)]
@@ -83,6 +84,18 @@ class Choice:
             if math.isclose(self.values[nearest], value, rel_tol=_SAME_NUMBER):
                 return nearest
         raise InputError(f"{what} must be one of {brief(list(self.values))}, not {brief(value)}")
+
+
+def as_integers(value: Any) -> Any:
+    """A whole number as an `int`; or the same for an array of them, or for the symbols of a trace."""
+    if isinstance(value, float):
+        return round(value)
+    if not isinstance(value, np.ndarray):
+        return value.as_whole()
+    if type(value) is np.ndarray and value.dtype == float:
+        return np.rint(value).astype(np.int64)
+    wholes = np.frompyfunc(as_integers, 1, 1)(np.asarray(value))
+    return wholes.view(type(value))
 
 
 def _is_number(value: Any) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._errors import InputError, unknown
-from hyal._model.choice import Choice
+from hyal._model.choice import Choice, as_integers
 from hyal._model.inputs import as_floats, read_starts
 from hyal._registry.settings import brief
 
@@ -43,12 +43,7 @@ class Variable:
         value = x[self.span].reshape(self.shape + x.shape[1:]) if self.shape else x[self.start]
         if not self.integer:
             return value
-        if self.choice is not None:
-            return self.choice._at(value)
-        if isinstance(value, float):
-            return round(value)
-        is_numbers = type(value) is np.ndarray and value.dtype == float
-        return np.rint(value).astype(np.int64) if is_numbers else value
+        return as_integers(value) if self.choice is None else self.choice._at(value)
 
     def numbers(self, what: str, value: Any) -> Any:
         """The inverse of `read`, at one point. One number stands for all the entries of an array."""

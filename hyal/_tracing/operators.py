@@ -120,9 +120,7 @@ def _bool(self: Symbol) -> bool:
 
 def _index(self: Any) -> int:
     """The integer at this point, found by doubling and halving, so that each value is a path of its own."""
-    value = self.number()
-    # A whole float passes, since that is how a `Choice` of integers reaches the function.
-    value = int(value) if isinstance(value, float) and value.is_integer() else operator.index(value)
+    value = operator.index(self.number())
     if not self.tape.closed:
         self.tape.indexed = True
         size = -self - 1 if self < 0 else self

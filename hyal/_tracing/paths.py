@@ -148,7 +148,7 @@ class Explorer:
                 raise self._recorder.refusal(branch.site, reason)
 
     def _too_many(self, branch: Branch, most: float) -> Untraceable:
-        reason = f"its branches on x (if, while, and, or) make more than {most:.0f} paths; {_REWRITE}"
+        reason = f"its branches on x (if, while, and, or, labels) make more than {most:.0f} paths; {_REWRITE}"
         if branch.library:
             reason = f"{branch.library} branches on x in more than {most:.0f} ways; {_REWRITE}"
         if most < MOST_PATHS:

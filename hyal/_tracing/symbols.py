@@ -41,6 +41,10 @@ class Symbol:
         """What a real call would have in its place."""
         return type(self).stands_for(self.tape.value(self.node))
 
+    def as_whole(self) -> "Integer":
+        """The same node as an `int`, for a named variable that is one. Rounding it would erase its slope."""
+        return Integer(self.tape, self.node)
+
     def __deepcopy__(self, memo: object = None) -> "Symbol":
         return self
 

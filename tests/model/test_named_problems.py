@@ -36,7 +36,8 @@ def first(v):
     ],
 )
 def test_numbers_arrays_and_a_catalogue(options, evaluator):
-    result = hyal.solve(hyal.Problem(cost, BOUNDS, ineq={"stress": stress}, **options), seed=1, threads=1)
+    problem = hyal.Problem(cost, BOUNDS, ineq={"stress": stress}, **options)
+    result = hyal.solve(problem, x0={"wall": 2, "radius": 8, "feet": 0}, seed=1, threads=1, max_evals=400)
     found = result.variables
     assert result.success and result.evaluator == evaluator and list(found) == list(BOUNDS)
     assert (
@@ -220,7 +221,7 @@ def test_tolerances_by_name():
 
 def test_an_optimizer_asks_and_is_told_by_name(tmp_path):
     bounds, journal = {"metal": hyal.Choice(DENSITY), "t": (1, 2)}, tmp_path / "run.jsonl"
-    optimizer = hyal.Optimizer(bounds, seed=1, journal=journal)
+    optimizer = hyal.Optimizer(bounds, seed=1, journal=journal, max_evals=200)
     with pytest.raises(hyal.InputError, match=r"t = 3\.0 is outside its bounds"):
         optimizer.tell({"metal": "steel", "t": 3}, 1.0)
     while not optimizer.done:
@@ -229,3 +230,33 @@ def test_an_optimizer_asks_and_is_told_by_name(tmp_path):
     for result in (optimizer.result(), hyal.Optimizer(bounds, journal=journal).result()):
         assert result.variables == {"metal": "aluminium", "t": pytest.approx(1.5)}
         assert result.to_dict()["constraints"]["thin"]["state"] == "active"
+
+
+WEIGHTS = np.array([3.0, 1, 2, 5])
+
+
+@pytest.mark.parametrize(
+    ("factor", "entry", "best"),
+    [
+        (lambda k: DENSITY[k], hyal.Choice(DENSITY), "aluminium"),
+        (lambda k: 2 if k == "titanium" else 3, hyal.Choice(DENSITY), "titanium"),
+        (lambda k: WEIGHTS[k], hyal.Choice([0, 2, 3]), 2),
+        (lambda k: WEIGHTS[k], (0, 3), 1),
+        (lambda k: WEIGHTS[k].sum(), ([0, 2], 3), [1, 2]),
+        (lambda k: sum(WEIGHTS[i] - 1.5 for i in range(k)), (1, 4), 2),
+    ],
+)
+def test_labels_and_tables_compile(factor, entry, best):
+    problem = hyal.Problem(
+        lambda v: factor(v["k"]) * v["t"], {"k": entry, "t": (1, 2)}, integrality="k", compile=True
+    )
+    assert np.array_equal(hyal.solve(problem, seed=1, threads=1).variables["k"], best)
+
+
+def test_too_many_labels_make_a_black_box():
+    problem = hyal.Problem(lambda v: len(v["word"]), {"word": hyal.Choice("a" * n for n in range(1, 100))})
+    result = hyal.solve(problem, seed=1, target=1)
+    assert (result.evaluator, result.variables) == (
+        "python",
+        {"word": "a"},
+    ) and "labels" in result.evaluator_note

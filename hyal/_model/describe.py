@@ -20,7 +20,7 @@ def describe(result: Result, problem: Problem, layout: Layout | None, seconds: f
     """
     names = problem._names
     legend = Legend(names, problem.lower, problem.upper, layout, seconds, problem.maximize)
-    vars(result)["_given_legend"] = legend  # not a field: those are the dict's items
+    object.__setattr__(result, "_given_legend", legend)  # not a field: those are the dict's items
     result.variables = names.to_dict(result.x)
     if "history" in result:
         result.history = replace(result.history, _legend=legend)

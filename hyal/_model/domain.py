@@ -87,7 +87,8 @@ def _pair(what: str, entry: Any) -> tuple[Any, Any]:
     if entry is None:
         return None, None
     if hasattr(entry, "lb") and hasattr(entry, "ub"):
-        return tuple(side.item() if side.size == 1 else side for side in map(np.array, (entry.lb, entry.ub)))
+        low, high = (side.item() if side.size == 1 else side for side in map(np.array, (entry.lb, entry.ub)))
+        return low, high
     if isinstance(entry, list) and entry and all(type(pair) is tuple and len(pair) == 2 for pair in entry):
         return [pair[0] for pair in entry], [pair[1] for pair in entry]
     is_listed = isinstance(entry, list | tuple) or (isinstance(entry, np.ndarray) and entry.ndim)

@@ -62,9 +62,11 @@ class Legend:
     def on_bounds(self, x: Floats) -> np.ndarray:
         """For each entry of x: "fixed", "on lower bound", "on upper bound", or ""."""
         with np.errstate(all="ignore"):
-            # Bounds like 1e9 say nothing of scale, so the width counts only up to the size of the point.
-            reach = _ON_BOUND * np.minimum(self.upper - self.lower, np.abs(x).max(initial=0.0))
-            states = [self.lower == self.upper, x - self.lower <= reach, self.upper - x <= reach]
+            width = self.upper - self.lower
+            # Bounds like 1e9 say nothing of scale, and with an open side only x's own size does.
+            least = np.where(np.isfinite(width), min(np.abs(x).max(initial=0.0), 1.0), 0.0)
+            reach = _ON_BOUND * np.minimum(width, np.maximum(np.abs(x), least))
+            states = [width == 0, x - self.lower <= reach, self.upper - x <= reach]
         places = np.select(states, ["fixed", "on lower bound", "on upper bound"], "")
         places[[i for i, choice in self.names.choices.items() if not choice._numeric]] = ""
         return places

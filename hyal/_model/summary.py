@@ -1,7 +1,7 @@
 """What a printed result says: a few facts, then tables of the variables, constraints and other optima."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,7 +24,7 @@ class Table:
 
     headings: tuple[str, ...]
     numeric: tuple[int, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     note: str = ""
 
 

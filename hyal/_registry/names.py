@@ -162,7 +162,7 @@ def make(kind: str, name: str, /, **settings: Any) -> Any:
         return found
     if settings or ":" in name:
         _check_settings(kind, name, found, settings)
-    made = found(**settings)
+    made: Any = found(**settings)
     if _key(kind) == "problem" and ":" not in name and not is_users(kind, name):
         made._functions.pickle_as(_functions_of, found, settings)
     return made

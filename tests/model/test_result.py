@@ -79,6 +79,14 @@ def test_a_narrow_range_gets_the_digits_that_tell_its_values_apart():
     assert rows(hyal.solve(problem, max_evals=1))["x[0]"] == ["1700000000.25", "1700000000", "1700000001"]
 
 
+def test_a_small_variable_beside_a_large_one_is_not_said_to_sit_on_its_bound():
+    problem = hyal.Problem(
+        lambda x: x[0], [(0, None), (0, 1e12), (0, 1e12), (0, 1)], x0=[1e-17, 5, 1e9, 1e-10]
+    )
+    shown = rows(hyal.solve(problem, max_evals=1))
+    assert [shown[f"x[{i}]"][3:] for i in range(4)] == [[], [], [], ["on lower bound"]]
+
+
 def test_a_screenful_is_printed_whole_and_a_long_result_is_summarized():
     def result(size):
         problem = hyal.Problem(lambda x: math.fsum(x), [(0, 1)] * size, ineq=lambda x: 2 - x, compile=False)

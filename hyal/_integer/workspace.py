@@ -65,10 +65,7 @@ class Workspace:
     @cached_property
     def bounds(self) -> Bounds:
         """The variables' bounds, tightened by the constraints, with inf for each open side."""
-        variables = self.variables
-        lower = np.where(variables.open_lower, -np.inf, variables.lower)
-        upper = np.where(variables.open_upper, np.inf, variables.upper)
-        return self.tighten(lower, upper, np.inf) or (lower, upper)
+        return self.tighten(*self.variables.box, np.inf) or self.variables.box
 
     @property
     def has_time(self) -> bool:

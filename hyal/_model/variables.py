@@ -48,7 +48,7 @@ class Variables:
             _is_open(self.upper, self.lower),
         )
         self.has_open_bounds = bool(self.open_lower.any() or self.open_upper.any())
-        self.size = len(self.free)
+        self.size, self.margin = len(self.free), _INTEGER_MARGIN * self.integer
         self.continuous = self.size - int(self.integer.sum())
         self.project = Projection(self.lower, self.upper, self.integer)
 
@@ -56,6 +56,11 @@ class Variables:
     def combinations(self) -> float:
         """How many points there are: inf, unless every variable is a bounded integer."""
         return math.prod((self.upper - self.lower + 1).tolist()) if self.integer.all() else math.inf
+
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        """The bounds, with inf for each open side."""
+        return np.where(self.open_lower, -np.inf, self.lower), np.where(self.open_upper, np.inf, self.upper)
 
     @staticmethod
     def is_loose(x: Floats, width: Floats) -> bool:
@@ -79,8 +84,7 @@ class Variables:
             reach = 4 * np.maximum(np.abs(anchors).max(axis=0), 1.0)
             lower = np.where(open_lower, np.maximum(anchors.min(axis=0) - reach, lower), lower)
             upper = np.where(open_upper, np.minimum(anchors.max(axis=0) + reach, upper), upper)
-        margin = _INTEGER_MARGIN * self.integer
-        return Region(lower - margin, upper + margin, open_lower, open_upper)
+        return Region(lower - self.margin, upper + self.margin, open_lower, open_upper)
 
 
 @dataclass(frozen=True, eq=False)

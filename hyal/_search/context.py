@@ -23,6 +23,7 @@ from hyal._model.tolerances import tolerances_by_row
 from hyal._model.variables import FAR, Region, Variables
 from hyal._search.archive import Archive
 from hyal._search.calibration import resized, taught_by, without_failures
+from hyal._search.implied_region import implied_region
 from hyal._search.optima import Found
 from hyal._search.policy import Policy
 from hyal._search.record import Record
@@ -133,6 +134,11 @@ class Context:
     def use(self, compiled: Compiled, threads: int) -> None:
         """Let activities know that the problem runs in the kernels."""
         self.view, self.cost = replace(self.view, compiled=compiled, threads=threads), compiled.cost
+        if self.method.config.restarts:
+            limits, before = self.policy.implied_widths, self.region
+            self.region = implied_region(before, self.variables, compiled, self.scales.tolerances, limits)
+            if self.region is not before:
+                self.rescale(replace(self.scales, sizes=self.region.width))
 
     def calibrate(self, points: Floats, rows: Floats) -> None:
         """Add to the sample of the whole region that spreads and tolerances are taken from."""

@@ -135,7 +135,9 @@ class Evolution:
             series.name,
             context.budget.count,
         )
-        setup = Setup(series.inner, region.around(x), x, population, int(policy.generations(size)), divisors)
+        region = region.around(x)
+        x = np.clip(x, region.lower, region.upper)  # a given point may lie outside the implied bounds
+        setup = Setup(series.inner, region, x, population, int(policy.generations(size)), divisors)
         return new_loop(context, setup), Polishing(context, first=series.restarts == 0)
 
     def _is_beaten(self, series: Series) -> bool:

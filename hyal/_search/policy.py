@@ -70,6 +70,9 @@ class Policy:
 
     # Open bounds. Restarts take turns at these multiples of the region, most of them near the start.
     widenings: tuple[float, ...] = (1, 1, 10, 1, 100, 1, 1000)
+    # The constraints of a program may imply bounds. They become the region unless they change its width by a
+    # factor outside these: less means that a variable is as good as fixed, and more says little of its scale.
+    implied_widths: tuple[float, float] = (1e-5, 1e4)
     # A feasible point beyond this share of the largest double that bounds may hold, and this many spreads
     # below the first values, shows that the objective has no bound.
     unbounded_share: float = 1e-3

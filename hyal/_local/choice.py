@@ -9,6 +9,9 @@ from hyal._registry.settings import Settings, count
 
 # Above this, a dense quasi-Newton step takes longer than the differences of a cheap black box.
 _DENSE_VARIABLES = 500
+# On a degenerate program the SQP can creep for thousands of steps, where the interior-point method needs tens.
+# So it hands over after so many evaluations and so many for each variable, unless its steps are nearly free.
+_SQP_EVALUATIONS, _FEW_VARIABLES = (100, 3), 20
 
 
 class Auto(Settings):
@@ -29,6 +32,10 @@ class Auto(Settings):
         if compiled:
             return InteriorPoint() if size >= self.large else SQP()
         return LimitedMemory() if size > _DENSE_VARIABLES else SQP()
+
+    def patience(self, size: int) -> int | None:
+        """The evaluations after which the SQP leaves a compiled problem to the interior-point method."""
+        return _SQP_EVALUATIONS[0] + _SQP_EVALUATIONS[1] * size if size > _FEW_VARIABLES else None
 
 
 class NoLocal(Settings):

@@ -22,6 +22,7 @@ def solve_in_kernel(
     lower: Floats | None = None,
     upper: Floats | None = None,
     held: Flags | None = None,
+    most_evaluations: int | None = None,
 ) -> Steps[LocalEnd]:
     """Yield one job, and return where it ended.
 
@@ -54,7 +55,17 @@ def solve_in_kernel(
         solver.max_iterations or 0,
         start.seed,
     )
+    job.allowance = min(job.allowance, most_evaluations or job.allowance)
     yield job
     x, row, multipliers, residuals, tolerances = job.outcome()
     kkt = None if residuals is None else KKT(*residuals)
-    return LocalEnd(x, row, multipliers, kkt, job.stationary, job.certified, tolerances)
+    return LocalEnd(
+        x,
+        row,
+        multipliers,
+        kkt,
+        job.stationary,
+        job.certified,
+        tolerances,
+        cut_short=job.evaluations == most_evaluations,
+    )

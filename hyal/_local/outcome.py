@@ -62,3 +62,4 @@ class LocalEnd:
     responses: Floats | None = None
     smoothed: tuple[float, float] | None = None
     jac_is_wrong: bool = False
+    cut_short: bool = False  # it used up the evaluations that its caller allowed

@@ -13,6 +13,7 @@ from hyal._local.choice import Auto
 from hyal._local.compiled import solve_in_kernel
 from hyal._local.descent import Descent
 from hyal._local.diagnosis import check_jac, find_noise, given_noise, slopes_hold
+from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import LocalProblem
 from hyal._local.noisy import descend_on_models
 from hyal._local.outcome import LocalEnd, Start
@@ -31,14 +32,18 @@ TT = dict(mild=1e-5, radius=0.2)
 
 def local_solve(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[LocalEnd]:
     """Solve from a start, with the integer variables held. The caller silences NumPy's warnings."""
+    patience = None
     if isinstance(solver, Auto):
+        patience = solver.patience(view.variables.continuous)
         solver = solver.choose(view.variables.continuous, view.compiled is not None)
     if view.compiled is not None and type(solver) is SQP and view.variables.continuous and not scales.noisy:
-        return _solve_compiled(view, solver, scales, start)
+        return _solve_compiled(view, solver, scales, start, patience)
     return _solve(view, solver, scales, start)
 
 
-def _solve_compiled(view: ProblemView, solver: SQP, scales: Scales, start: Start) -> Steps[LocalEnd]:
+def _solve_compiled(
+    view: ProblemView, solver: SQP, scales: Scales, start: Start, patience: int | None
+) -> Steps[LocalEnd]:
     """The kernel's solve. It knows only the units that it is given, and no kinks, so Python may step in."""
     variables, sizes = view.variables, None
     if not scales.measured and (variables.has_open_bounds or variables.is_loose(start.x, start.width)):
@@ -52,8 +57,12 @@ def _solve_compiled(view: ProblemView, solver: SQP, scales: Scales, start: Start
         if scales.responses is not None
         else start
     )
-    end = yield from solve_in_kernel(view, solver, scales, narrowed, lower=start.lower, upper=start.upper)
-    if end.residuals is not None and end.row[0] < start.known.cutoff and _leads(view, scales, end.row):
+    end = yield from solve_in_kernel(
+        view, solver, scales, narrowed, lower=start.lower, upper=start.upper, most_evaluations=patience
+    )
+    if end.cut_short:
+        end = yield from _solve(view, InteriorPoint(), scales, dataclasses.replace(start, x=end.x))
+    elif end.residuals is not None and end.row[0] < start.known.cutoff and _leads(view, scales, end.row):
         if not end.certified or variables.is_loose(end.x, narrowed.width) or _is_flat(view, end):
             descent = yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))
             end = yield from _refine(descent)

@@ -42,7 +42,7 @@ class TrustRegion(Settings):
 
     Args:
         radius: of the first region, as a share of each variable's range.
-        max_iterations: of one local solve; by default 100, and 20 more for each variable.
+        max_iterations: the most iterations in one solve. Unset, 100, and 20 more for each variable.
     """
 
     radius: float = positive(0.2, _LARGEST_RADIUS)

@@ -170,8 +170,8 @@ def _read_noise(noise: Any) -> Floats | Literal["auto"]:
     levels = as_floats("noise", noise) if is_numeric else np.array(np.nan)
     if levels.ndim > 1 or not levels.size or not ((levels >= 0) & (levels < 1)).all():
         raise InputError(
-            "noise must be 'auto', or a relative error of at least 0 and below 1: one number, or one for each "
-            f"output; not {brief(noise)}"
+            "noise must be 'auto', or a relative error of at least 0 and below 1: one number, or one for "
+            f"each output; not {brief(noise)}"
         )
     return levels
 

@@ -1,4 +1,4 @@
-# The QP's matrix: damped BFGS, or the exact Hessian made convex.
+# The QP's matrix: damped BFGS, or the exact Hessian.
 
 # Powell's damping keeps at least this share of the curvature along the step.
 cdef double LEAST_KEPT = 0.2
@@ -8,6 +8,11 @@ cdef double LEAST_SCALE = 0.1
 cdef double FLAT_CURVATURE = 1e-7
 # The weight that holds the active constraints, over the Hessian's largest entry.
 cdef double STIFFNESS = 1e4
+# The shift damps Newton steps. It starts at this multiple of the first B, and falls by these factors at
+# each full Newton step and at each BFGS step.
+cdef double FIRST_SHIFT = 0.01, NEWTON_DECAY = 0.03, BFGS_DECAY = 0.3
+# The most BFGS steps between Hessians that fail.
+cdef int MAX_PATIENCE = 8
 # The least shift, over the slope of f. It keeps a linear program's unconstrained step within what doubles resolve.
 cdef double LEAST_SHIFT = 1e-9
 
@@ -29,7 +34,7 @@ cdef void update_bfgs(SQP* s) noexcept nogil:
     lagrangian_slope(s, change)
     add_multiple(change, -1, s.last_slope, n)
     for i in range(n):
-        image[i] = dot(s.curvature + i * n, s.last_step, n)
+        image[i] = dot(s.bfgs + i * n, s.last_step, n)
     measured, expected = dot(change, s.last_step, n), dot(image, s.last_step, n)
     if not (0 < expected < INFINITY and fabs(measured) < INFINITY):
         return
@@ -40,7 +45,7 @@ cdef void update_bfgs(SQP* s) noexcept nogil:
         for i in range(n):
             image[i] *= scale
         for i in range(n * n):
-            s.curvature[i] *= scale
+            s.bfgs[i] *= scale
     if measured < LEAST_KEPT * expected:
         share = (1 - LEAST_KEPT) * expected / (expected - measured)
         for i in range(n):
@@ -52,7 +57,7 @@ cdef void update_bfgs(SQP* s) noexcept nogil:
         image[i] *= expected
     for i in range(n):
         for j in range(n):
-            s.curvature[i * n + j] += change[i] * change[j] - image[i] * image[j]
+            s.bfgs[i * n + j] += change[i] * change[j] - image[i] * image[j]
     s.qp.work += 3 * n * n
 
 
@@ -65,10 +70,16 @@ cdef void take_hessian(SQP* s) noexcept nogil:
             entry = s.weight * s.at.units[i] * s.hessian[i * n + j] * s.at.units[j]
             s.curvature[i * n + j] = s.curvature[j * n + i] = entry if entry - entry == 0 else 0
     s.qp.work += 2 * n * n
+    s.has_hessian = True
+
+
+cdef void postpone_newton(SQP* s) noexcept nogil:
+    """The Hessian did not serve, so wait longer each time before paying for another."""
+    s.wait, s.patience = s.patience, min(2 * s.patience, MAX_PATIENCE)
 
 
 cdef void hold_active(SQP* s, double stiffness) noexcept nogil:
-    """Add stiffness / 2 times each active constraint's squared residual to the QP's objective."""
+    """Add stiffness / 2 times each active residual's square to the objective. Its matrix is `hessian`."""
     cdef QP* qp = &s.qp
     cdef Py_ssize_t j, k, n = qp.n
     cdef double* normal
@@ -90,48 +101,35 @@ cdef void hold_active(SQP* s, double stiffness) noexcept nogil:
 
 
 cdef bint find_newton_step(SQP* s) noexcept nogil:
-    """Solve the QP on the exact Hessian H, which need be positive definite only along the active constraints.
+    """Solve the QP on the Hessian plus shift * I, if that is positive definite along the active constraints.
 
     Holding those by a stiff quadratic term makes the QP convex, and changes neither the step nor the
     multipliers while they stay active. If one does not, the QP is solved again without holding it.
-    Where that is not enough, H is shifted by a multiple of I.
     """
     cdef QP* qp = &s.qp
     cdef Py_ssize_t _, k, total = qp.m + 2 * qp.n
-    cdef double size = largest(s.curvature, qp.n * qp.n), stiffness
+    cdef double stiffness = STIFFNESS * largest(s.curvature, qp.n * qp.n)
     cdef double* held = s.scratch
-    cdef bint released
-    cdef Outcome outcome
+    cdef bint released, holds
     s.shift = max(s.shift, LEAST_SHIFT * largest(s.gradient, qp.n), 1e-100)
-    s.indefinite = False
-    for _ in range(30):
-        stiffness = 0
+    for _ in range(3):
         copy(qp.gradient, s.gradient, qp.n)
-        if not qp_factor(qp, s.curvature, s.shift, 0):
-            stiffness = STIFFNESS * size
+        holds = not qp_factor(qp, s.curvature, s.shift, 0)
+        if holds:
             hold_active(s, stiffness)
-            while not qp_factor(qp, s.hessian, s.shift, stiffness):
-                s.indefinite = True
-                s.shift = max(4 * s.shift, 1e-10 * size, 1e-3 * min(size, largest(s.gradient, qp.n)))
-                if not s.shift < INFINITY:
-                    return False
+            if qp.count == 0 or not qp_factor(qp, s.hessian, s.shift, stiffness):
+                return False
         for k in range(total):
-            held[k] = stiffness > 0 and qp.is_active[k] > 0
-        outcome = qp_solve(qp)
-        if outcome == FAILED:
-            qp_forget(qp)
-            s.shift = max(100 * s.shift, 1e-6 * size)
-            continue
+            held[k] = holds and qp.is_active[k] > 0
+        if qp_solve(qp) != SOLVED:
+            return False
         released = False
         for k in range(total):
             released |= held[k] != 0 and qp.is_active[k] == 0
-        if released:
-            for k in range(total):
-                qp.is_active[k] = held[k] != 0 and qp.is_active[k] > 0
-            continue
-        s.elastic = outcome == ELASTIC
-        set_penalties(s)
-        if s.gain > -merit_noise(s) or stiffness == 0:
-            return True
-        s.shift = max(10 * s.shift, 1e-3 * size)
+        if not released:
+            s.elastic = False
+            set_penalties(s)
+            return s.gain > -merit_noise(s)
+        for k in range(total):
+            qp.is_active[k] = held[k] != 0 and qp.is_active[k] > 0
     return False

@@ -75,7 +75,7 @@ cdef void begin_search(SQP* s) noexcept nogil:
     elif s.size > 0.5 * s.last_size:
         s.blind += 1
     s.last_size = s.size
-    if s.blind > (1 if s.newton else 3) or not place_trial(s):
+    if s.blind > (1 if s.is_newton_step else 3) or not place_trial(s):
         end(s, CONVERGED if excess(&s.at, s.at.row) <= 1 else STALLED)
     elif not all_finite(s.trial, s.at.n):
         end(s, OVERFLOWED)
@@ -108,7 +108,7 @@ cdef bint crosses_kink(SQP* s, double change) noexcept nogil:
     Backtracking stops short of a kink, so BFGS would never see the slope on its other side.
     """
     cdef double distance = s.fraction * s.size
-    if s.newton or s.trials < CROSSING_TRIALS or not 10 * s.shortest < distance < CROSSING_STEP:
+    if s.is_newton_step or s.trials < CROSSING_TRIALS or not 10 * s.shortest < distance < CROSSING_STEP:
         return False
     if change > CROSSING_SLOPE * distance * length(s.gradient, s.at.n):  # a jump
         return False
@@ -155,16 +155,19 @@ cdef void accept(SQP* s, double change) noexcept nogil:
         s.last_step[j] = (s.trial[j] - s.at.x[j]) / s.at.units[j]
     copy(s.at.x, s.trial, n)
     copy(s.at.row, s.trial_row, 1 + s.at.m)
-    if s.trials == 1:
+    if s.trials == 1:  # the next first trial may be four times as long as this step
         s.radius = max(s.radius, 4 * s.fraction * s.size)
     elif s.fraction < 1:
         s.radius = 4 * s.fraction * s.size
-    if s.age == 0:
-        s.shift = 0.03 / s.fraction
-    elif s.fraction == 1:
-        s.shift *= 0.25 if s.indefinite else 0.03
-    else:
+    if s.is_newton_step and s.fraction == 1:
+        s.shift *= NEWTON_DECAY
+    elif s.is_newton_step:  # towards the shift that would have given this step at once
         s.shift = max(s.shift, 0.1 * s.gain / dot(s.qp.step, s.qp.step, n)) / s.fraction
+        if s.trials > 2:
+            postpone_newton(s)
+    else:
+        s.shift *= BFGS_DECAY
+    s.has_hessian = False
     s.fall -= change
     s.age += 1
     s.iterations += 1

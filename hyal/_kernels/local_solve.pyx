@@ -16,7 +16,7 @@ from hyal._kernels.iterate cimport Iterate, excess, excess_over, moved
 from hyal._kernels.job cimport Job, clock_seconds
 from hyal._kernels.kkt cimport Fit, fit_multipliers, restoring_step
 from hyal._kernels.sqp cimport (
-    CONVERGED, EXHAUSTED, HESSIAN, INFEASIBLE, JACOBIAN, NOTHING, SQP, STALLED, VALUES, sqp_advance, sqp_begin,
+    CONVERGED, HESSIAN, INFEASIBLE, NOTHING, SQP, VALUES, sqp_advance, sqp_begin,
     sqp_decrement, sqp_is_saddle, sqp_lay_out, sqp_resume
 )
 from hyal._kernels.tape cimport (
@@ -27,14 +27,14 @@ from numpy import empty
 
 include "tape_job.pxi"
 include "end_test.pxi"
-
-cdef double[32] T
-def tune(int k, double v):
-    T[k] = v
+include "units.pxi"
 
 # Of the quick pass, and of refinement: the negligible relative change in f, and the KKT test's tolerance.
 cdef double QUICK_CHANGE = 1e-7, FINE_CHANGE = 1e-15
 cdef double QUICK_TEST = 1e-2, FULL_TEST = 1e-4
+# The step, in units, that ends the quick pass.
+cdef double QUICK_STEP = 1e-8
+# Nearly all solves take one pass or two. Each zoom in on a finer scale takes another.
 cdef int MAX_PASSES = 6
 # Too long a first step costs a few trials, but too short a one makes a quasi-Newton solver stop early.
 cdef double LATER_REACH = 0.1
@@ -45,16 +45,14 @@ cdef double PLATEAU = 100, PLATEAU_NUDGE = 0.25
 cdef int MAX_NUDGES = 2
 # A bound this large stands for infinity, as in `variables.FAR`. A solve that passes it has diverged.
 cdef double FAR = 1e30
-# A width this many times a variable's own size, as of bounds like +-1e9, says nothing of its scale.
-cdef double LOOSE = 1e3
-# It is plainly ending at a known optimum if a Newton step this short lands within this share of itself from it.
+# It is plainly ending at a known optimum if a step this short lands within this share of itself from it.
 cdef double PLAIN_STEP = 0.02, PLAIN_MISS = 0.1
 # The work between looks at the clock, in nanoseconds.
 cdef double CLOCK_WORK = 1e5
 
 
 @cython.final
-cdef class LocalSolve(TestedJob):
+cdef class LocalSolve(ScaledJob):
     """A local solve from x, in which the variables marked `held` and those with equal bounds stay.
 
     Attributes:
@@ -144,7 +142,7 @@ cdef class LocalSolve(TestedJob):
             self.finished = True
             self.stationary = self.certified = self.is_feasible() and self.is_stationary(FULL_TEST, 0)
         else:
-            self.begin_pass(self.reach, not T[0])
+            self.begin_pass(self.reach)
 
     cdef void serve(self) noexcept nogil:
         """Give the SQP iteration one thing that it wants."""
@@ -164,59 +162,16 @@ cdef class LocalSolve(TestedJob):
                 sqp_advance(s)
 
     cdef void set_goal(self) noexcept nogil:
-        self.sqp.negligible = self.resolution(FINE_CHANGE if self.refining else (T[1] or QUICK_CHANGE))
-        self.sqp.shortest = self.shortest if self.refining else max(self.shortest, T[2] or 1e-8)
+        self.sqp.negligible = self.resolution(FINE_CHANGE if self.refining else QUICK_CHANGE)
+        self.sqp.shortest = self.shortest if self.refining else max(self.shortest, QUICK_STEP)
 
-    cdef void begin_pass(self, double reach, bint newton) noexcept nogil:
+    cdef void begin_pass(self, double reach) noexcept nogil:
         self.passes += 1
         self.last_f, self.last_excess = self.at.row[0], excess(self.at, self.at.row)
         self.is_fitted = False
-        self.sqp.newton, self.sqp.max_iterations = newton, self.sqp.iterations + self.max_iterations
+        self.sqp.newton, self.sqp.max_iterations = True, self.sqp.iterations + self.max_iterations
         self.set_goal()
         sqp_begin(&self.sqp, reach)
-
-    cdef void choose_units(self, const double* lengths, double share) noexcept nogil:
-        """Take them from a share of these lengths, or from x where it belies them."""
-        cdef Iterate* at = self.at
-        cdef Py_ssize_t j
-        cdef double unit, own
-        for j in range(self.n):
-            unit, own = share * lengths[self.moving[j]], 10 * max(fabs(at.x[j]), 1.0)
-            if not 0 < unit < LOOSE * own:
-                unit = own
-            if not at.upper[j] - at.lower[j] < 1e19:
-                unit = max(unit, share * fabs(at.x[j]))
-            at.units[j] = min(unit, at.upper[j] - at.lower[j], 1e300)
-
-    cdef void shrink_units(self) noexcept nogil:
-        """Measure a tiny variable by itself, if the outputs show that it acts on that scale."""
-        cdef Iterate* at = self.at
-        cdef Py_ssize_t i, j, n = self.n
-        cdef bint acts, has_hessian = False
-        cdef double size, change
-        for j in range(n):
-            size = fabs(at.x[j])
-            if 0 < LOOSE * LOOSE * size < at.units[j]:
-                if not has_hessian:
-                    self.differentiate_twice()
-                    has_hessian = True
-                change = (fabs(at.jacobian[j]) + fabs(self.sqp.hessian[j * n + j]) * size) * size
-                acts = change > self.resolution(1e-3) + LOOSE * at.noise[0]
-                for i in range(self.m):
-                    acts |= fabs(at.jacobian[(1 + i) * n + j]) * size > LOOSE * at.tolerances[i]
-                if acts:
-                    at.units[j] = 10 * size
-
-    cdef bint rescale(self, double share) noexcept nogil:
-        """Choose the units for a test or a later pass, and return whether any is far smaller than it was."""
-        cdef Py_ssize_t j
-        copy(self.residual, self.at.units, self.n)
-        self.choose_units(self.sizes, share)
-        self.shrink_units()
-        for j in range(self.n):
-            if LOOSE * self.at.units[j] < self.residual[j]:
-                return True
-        return False
 
     cdef bint has_outgrown_units(self) noexcept nogil:
         """If a variable with an open side has gone far past its unit, begin again in larger ones, or end."""
@@ -237,8 +192,8 @@ cdef class LocalSolve(TestedJob):
         """End at a known optimum, if the planned step plainly leads there."""
         cdef SQP* s = &self.sqp
         cdef Py_ssize_t j, k, place
-        cdef double miss = (T[4] or PLAIN_MISS) * s.size, gain = s.gain / s.weight
-        if s.trials or s.age < 2 or s.size > (T[3] or PLAIN_STEP) or s.indefinite or s.elastic or self.passes > 1:
+        cdef double miss = PLAIN_MISS * s.size, gain = s.gain / s.weight
+        if s.trials or s.age < 2 or s.size > PLAIN_STEP or s.elastic or self.passes > 1:
             return False
         for k in range(self.n_known):
             if self.known_values[k] < self.cutoff or not fabs(self.at.row[0] - self.known_values[k]) <= 2 * gain:
@@ -271,6 +226,13 @@ cdef class LocalSolve(TestedJob):
                     return True
         return False
 
+    cdef bint is_saddle(self) noexcept nogil:
+        if self.sqp.qp.count == self.n:  # a vertex
+            return False
+        if not self.sqp.has_hessian:
+            self.differentiate_twice()
+        return sqp_is_saddle(&self.sqp)
+
     cdef bint steps_aside(self) noexcept nogil:
         """Begin a pass beside x, if x may be a saddle or a maximum, or is on a plateau."""
         cdef SQP* s = &self.sqp
@@ -278,7 +240,7 @@ cdef class LocalSolve(TestedJob):
         cdef double step, distance = NUDGE
         if self.nudges < MAX_NUDGES and self.is_on_plateau():
             distance = PLATEAU_NUDGE
-        elif self.nudges or not (s.iterations == 0 or (s.ending == CONVERGED and sqp_is_saddle(s))):
+        elif self.nudges or not (s.iterations == 0 or (s.ending == CONVERGED and self.is_saddle())):
             return False
         self.nudges += 1
         for j in range(self.n):
@@ -290,7 +252,7 @@ cdef class LocalSolve(TestedJob):
             return self.finished
         self.save()
         self.move_to_trial()
-        self.begin_pass(self.reach, s.newton)
+        self.begin_pass(self.reach)
         return True
 
     cdef void save(self) noexcept nogil:
@@ -326,8 +288,7 @@ cdef class LocalSolve(TestedJob):
             return
         self.stationary = False
         self.save()
-        # The Hessian knows nothing of a kink, but BFGS learns it.
-        self.begin_pass(LATER_REACH, not T[0] and not (s.newton and s.ending == STALLED))
+        self.begin_pass(LATER_REACH)
 
     cdef bint needs_pass(self) noexcept nogil:
         """Test x, and say whether another pass is worth its cost."""
@@ -347,7 +308,7 @@ cdef class LocalSolve(TestedJob):
         if self.finer < 1:
             self.rescale(self.finer)
             return True
-        if not was_refined or (s.newton and s.ending == STALLED):
+        if not was_refined:
             return True
         return self.last_excess > 1 or self.last_f - self.at.row[0] > self.resolution(1e-10)
 
@@ -362,7 +323,3 @@ cdef class LocalSolve(TestedJob):
             (self.fit.stationarity, self.fit.feasibility, self.fit.complementarity) if self.is_fitted else None,
             filled(empty(self.m), self.tolerances + self.m),
         )
-
-    @property
-    def trace(self):
-        return self.sqp.iterations, self.passes, <int>self.sqp.ending

@@ -26,6 +26,7 @@ cdef struct QP:
     int* active  # the `count` active constraints, from which the next solve starts
     int* is_active  # 1 if it is; -1 while it is ignored
     Py_ssize_t count
+    Py_ssize_t changes  # how often the last solve changed them
     double work  # multiplications so far
     # With N the active normals: J J' is the inverse of B, and J' N = [R; 0].
     double* basis  # J, by rows

@@ -195,6 +195,7 @@ cdef void leave(QP* qp, Py_ssize_t place) noexcept nogil:
     for i in range(qp.m + 2 * n):  # what was ignored may have depended on it
         qp.is_active[i] = max(qp.is_active[i], 0)
     qp.count -= 1
+    qp.changes += 1
     for i in range(place, qp.count):
         qp.active[i] = qp.active[i + 1]
         copy(qp.triangle + i * n, qp.triangle + (i + 1) * n, i + 2)
@@ -330,6 +331,7 @@ cdef bint satisfy(QP* qp, Py_ssize_t k) noexcept nogil:
 cdef Outcome qp_solve(QP* qp) noexcept nogil:
     """Solve from the last active set. `qp_factor` must come first, each time."""
     cdef Py_ssize_t _, j, k
+    qp.changes = 0
     warm_start(qp)
     for _ in range(20 + 10 * (qp.n + qp.m)):  # only rounding errors can make it cycle
         k = most_violated(qp)
@@ -338,6 +340,7 @@ cdef Outcome qp_solve(QP* qp) noexcept nogil:
             k = most_violated(qp)
         if k < 0:
             break
+        qp.changes += 1
         if not satisfy(qp, k):
             return FAILED
     else:

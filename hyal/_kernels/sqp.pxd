@@ -37,15 +37,20 @@ cdef struct SQP:
     # Below, f is multiplied by `weight` and steps are in units.
     double weight, reach
     double* gradient
-    double* curvature  # B: the BFGS matrix, or the Hessian
+    double* bfgs  # B
+    double* curvature  # the Hessian
     double* last_step
     double* last_slope  # the Lagrangian's gradient before that step
     double* scratch
     Py_ssize_t age  # the steps since B was the identity
     double shift  # the multiple of I added to the Hessian
-    bint indefinite  # whether the Hessian last needed more than that
+    bint has_hessian  # whether `curvature` is that of x
+    bint is_newton_step
+    int wait, patience  # the BFGS steps before the next Hessian, and those after its next failure
     bint elastic  # whether the last QP left a row violated
     double price  # the QP's cap, over the slope of f
+    double marked_violation  # at the last step that lowered it well, or was not elastic
+    Py_ssize_t marked_iteration
     # The line search.
     double* penalties  # of each constraint's violation in the merit function
     double* correction

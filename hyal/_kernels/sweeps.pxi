@@ -1,7 +1,7 @@
 # The sweeps over a graph. Each writes only to its `Sweeps`.
 
 # Nanoseconds: a node in a forward sweep, a call to the math library, and a node that passes through a queue.
-cdef double NODE_WORK = 2, CALL_WORK = 15, QUEUE_WORK = 7
+cdef double NODE_WORK = 3, CALL_WORK = 15, QUEUE_WORK = 10
 
 
 cdef void list_nodes(Graph* graph) noexcept nogil:
@@ -70,7 +70,7 @@ cdef void lay_out_sweeps(Sweeps* s, Arena* arena, const Graph* graph) noexcept n
     """The memory must be zero."""
     s.graph, s.work = graph, 0
     s.values, s.pulled = doubles(arena, graph.size), doubles(arena, graph.size)
-    s.weighted, s.visited = doubles(arena, graph.size), <int32_t*>ints(arena, graph.size)
+    s.weighted, s.popped = doubles(arena, graph.size), <int32_t*>ints(arena, graph.size)
     s.jets = <Jet*>doubles(arena, graph.size * (sizeof(Jet) // sizeof(double)))
     lay_out_queue(&s.adjoints, arena, graph.size)
     lay_out_queue(&s.tangents, arena, graph.size)
@@ -153,12 +153,34 @@ cdef Py_ssize_t pull_back(Sweeps* s) noexcept nogil:
     cdef Py_ssize_t node, count = 0, key = pop(&s.adjoints, &adjoint)
     while key >= 0:
         node = s.graph.size - 1 - key
-        s.visited[count], s.pulled[count] = <int32_t>node, adjoint
+        s.popped[count], s.pulled[count] = <int32_t>node, adjoint
         count += 1
         seed(s, links[2 * node], adjoint, s.jets[node].a)
         seed(s, links[2 * node + 1], adjoint, s.jets[node].b)
         key = pop(&s.adjoints, &adjoint)
+    s.visited = s.popped
     s.work += QUEUE_WORK * (count + 1)
+    return count
+
+
+cdef Py_ssize_t pull_back_listed(Sweeps* s, Py_ssize_t row) noexcept nogil:
+    """The same for one output, whose list of nodes saves the queue's upkeep."""
+    cdef const Graph* graph = s.graph
+    cdef const int32_t* nodes = graph.row_nodes + graph.row_starts[row]
+    cdef Py_ssize_t k, node, count = graph.row_starts[row + 1] - graph.row_starts[row]
+    cdef double* sums = s.adjoints.sums
+    cdef double adjoint
+    sums[nodes[0]] = 1
+    for k in range(count):
+        node = nodes[k]
+        adjoint = s.pulled[k] = sums[node]
+        sums[node] = 0
+        if graph.links[2 * node] >= 0:
+            sums[graph.links[2 * node]] += times(adjoint, s.jets[node].a)
+        if graph.links[2 * node + 1] >= 0:
+            sums[graph.links[2 * node + 1]] += times(adjoint, s.jets[node].b)
+    s.visited = nodes
+    s.work += 2 * NODE_WORK * (count + 1)
     return count
 
 
@@ -196,6 +218,8 @@ cdef Py_ssize_t sweep(Sweeps* s, Py_ssize_t row, bint second) noexcept nogil:
     """A row of the Jacobian or of the Hessian, in `visited` and `pulled`. Returns how many they hold."""
     if second:
         push_forward(s, row)
+    elif s.graph.row_nodes != NULL:
+        return pull_back_listed(s, row)
     else:
         seed(s, s.graph.outputs[row], 1, 1)
     return pull_back(s)

@@ -21,6 +21,8 @@ cdef struct Graph:
     int32_t* next_edge
     int32_t* computed  # the nodes that are neither inputs nor constants
     int32_t* curved  # those whose partials vary
+    const int32_t* row_nodes  # the nodes that each output depends on, falling; NULL if they are too many
+    const int32_t* row_starts
     Py_ssize_t n_computed, n_curved, n_costly  # the last counts calls to the math library
 
 
@@ -40,7 +42,8 @@ cdef struct Sweeps:
     Jet* jets
     Queue adjoints  # keyed from the last node down
     Queue tangents
-    int32_t* visited  # by the last reverse sweep, in falling order, so the inputs come last
+    int32_t* popped
+    const int32_t* visited  # by the last reverse sweep, in falling order, so the inputs come last
     double* pulled  # their adjoints
     double* weighted  # each node's adjoint for `weights @ outputs`
     double work  # estimated nanoseconds
@@ -62,9 +65,11 @@ cdef class Tape:
     cdef const int32_t[:, ::1] operands
     cdef const double[::1] constants
     cdef int32_t[::1] indices  # the graph's lists
+    cdef int32_t[::1] row_lists
     cdef Sweeps own
     cdef double[::1] room
     cdef bint is_prepared
 
+    cdef int list_rows(self) except -1
     cdef int evaluate(self, const double[::1] x) except -1 nogil
     cdef int weigh(self, const double[::1] weights) except -1 nogil

@@ -1,7 +1,7 @@
 """Exact first and second derivatives of a traced graph at one point.
 
 A forward sweep stores each node's value and its partials by its own operands. Every other sweep
-follows a queue, so that it visits only the nodes that it affects. A row of the Jacobian is one reverse
+follows a queue or a list, so that it visits only the nodes that it affects. A row of the Jacobian is one reverse
 sweep; a row of the Hessian is a forward sweep of one input's tangent, then a reverse sweep.
 
 Zero times anything is zero here, so neither a branch that is not taken nor an infinite slope reaches
@@ -198,6 +198,9 @@ cdef inline Jet possible(int op) noexcept nogil:
 
 include "sweeps.pxi"
 
+# The most nodes that the outputs' lists may hold in all. Outputs that share much would need far more.
+cdef Py_ssize_t MAX_LISTED = 1 << 18
+
 
 @cython.final
 cdef class Tape:
@@ -233,6 +236,26 @@ cdef class Tape:
         self.room = np.zeros(arena.used // sizeof(double))
         arena = Arena(<size_t>&self.room[0], 0)
         lay_out_sweeps(&self.own, &arena, graph)
+        self.list_rows()
+
+    cdef int list_rows(self) except -1:
+        cdef Sweeps* s = &self.own
+        cdef Py_ssize_t node, row, k, count, rows = self.outputs.shape[0], used = rows + 1
+        cdef int32_t[::1] lists = np.empty(used + min(rows * self.size, MAX_LISTED), np.int32)
+        self.graph.row_nodes = NULL
+        for node in range(self.size):
+            s.jets[node] = possible(self.ops[node])
+        for row in range(rows):
+            lists[row], count = <int32_t>used, sweep(s, row, False)
+            if used + count > lists.shape[0]:
+                return 0
+            for k in range(count):
+                lists[used + k] = s.visited[k]
+            used += count
+        lists[rows] = <int32_t>used
+        self.row_lists = lists[:used].copy()
+        self.graph.row_nodes = self.graph.row_starts = &self.row_lists[0]
+        return 0
 
     cdef int evaluate(self, const double[::1] x) except -1 nogil:
         cdef Py_ssize_t node

@@ -3,7 +3,7 @@
 # Where a slope is infinite, as that of sqrt(x) at 0 is, the slope this many units beside the point is used.
 cdef double BESIDE = 1e-10
 # Nanoseconds for a multiplication that the QP counts, and for the rest of an iteration.
-cdef double PRODUCT_WORK = 0.5, ITERATION_WORK = 300
+cdef double PRODUCT_WORK = 0.5, ITERATION_WORK = 700
 
 
 cdef class TapeJob(Job):

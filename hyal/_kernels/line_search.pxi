@@ -45,13 +45,13 @@ cdef double merit_noise(SQP* s) noexcept nogil:
     return total
 
 
-cdef double merit_change(SQP* s, bint with_active) noexcept nogil:
-    """From x to the trial point. Without `with_active`, as if the QP's active rows held there."""
+cdef double merit_change(SQP* s, bint as_if_linear) noexcept nogil:
+    """From x to the trial point; or as if the QP's active rows had followed their linearizations there."""
     cdef Py_ssize_t i
     cdef double after, total = s.weight * (s.trial_row[0] - s.at.row[0])
     for i in range(s.at.m):
-        after = violation(s.trial_row[1 + i], i < s.at.n_eq) if with_active or s.qp.is_active[i] <= 0 else 0
-        total += s.penalties[i] * (after - violation(s.at.row[1 + i], i < s.at.n_eq))
+        after = (1 - s.fraction) * s.at.row[1 + i] if as_if_linear and s.qp.is_active[i] > 0 else s.trial_row[1 + i]
+        total += s.penalties[i] * (violation(after, i < s.at.n_eq) - violation(s.at.row[1 + i], i < s.at.n_eq))
     return total
 
 
@@ -84,11 +84,12 @@ cdef void begin_search(SQP* s) noexcept nogil:
 cdef bint correct(SQP* s, double wanted) noexcept nogil:
     """Bend the step back onto the active constraints, if that promises a change in merit below `wanted`."""
     cdef Py_ssize_t i, n = s.at.n
+    cdef double t = s.fraction
     for i in range(s.at.m):
-        s.scratch[i] = s.trial_row[1 + i] / s.at.lengths[i]
+        s.scratch[i] = (s.trial_row[1 + i] - (1 - t) * s.at.row[1 + i]) / (t * t * s.at.lengths[i])
     qp_correct(&s.qp, s.scratch, s.correction)
-    if 0 < length(s.correction, n) < length(s.qp.step, n):
-        if merit_change(s, False) + dot(s.gradient, s.correction, n) <= wanted:
+    if 0 < t * length(s.correction, n) < length(s.qp.step, n):
+        if merit_change(s, True) + t * t * dot(s.gradient, s.correction, n) <= wanted:
             return True
     fill(s.correction, 0, n)
     return False
@@ -124,14 +125,14 @@ cdef bint judge_trial(SQP* s) noexcept nogil:
     cdef double wanted = merit_noise(s) - ARMIJO * predicted
     s.trials += 1
     if all_finite(s.trial_row, 1 + s.at.m):
-        change = merit_change(s, True)
+        change = merit_change(s, False)
         if change <= wanted:
             accept(s, change)
             return True
         if crosses_kink(s, change):
             accept(s, change)
             return True
-        if s.trials == 1 and s.fraction == 1 and correct(s, wanted):
+        if s.trials == 1 and correct(s, wanted):
             return place_trial(s)
         cut = 0.5 * predicted / (change + predicted)  # the minimum of the parabola through what is known
         cut = min(cut, 0.5) if cut > 0.1 else 0.1

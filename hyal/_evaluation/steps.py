@@ -3,6 +3,8 @@
     rows = yield points    # free variables, one point a row; a row [f, h, g] for each, all NaN if unusable
     yield job              # on a compiled problem: a kernel job, finished when the generator resumes
 
+With several evaluations in flight, two more requests put spare workers to use: `Ahead` and `Either`.
+
 Points are projected onto the bounds and integers before they are evaluated. An activity never learns who
 evaluates them, or of any limit: when the run ends, its generator is simply closed.
 """
@@ -11,13 +13,33 @@ import contextvars
 import queue
 import threading
 from collections.abc import Callable, Generator
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from hyal._arrays import Floats
 from hyal._kernels.job import Job
 
+
+@dataclass(frozen=True, eq=False)
+class Ahead:
+    """Points that will probably be asked for soon. They are started, and the activity goes on at once."""
+
+    points: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Either:
+    """Pairs of points, of which either serves, so that a slow evaluation holds up nothing.
+
+    The answer is a row for each pair, and a flag for each that says whether it is the second point's.
+    """
+
+    first: Floats
+    second: Floats
+
+
 T = TypeVar("T")
-Request = Floats | Job
+Request = Floats | Job | Ahead | Either
 Steps = Generator[Request, Any, T]
 Evaluate = Callable[[Request], Any]
 

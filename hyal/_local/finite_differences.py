@@ -3,7 +3,7 @@
 import numpy as np
 
 from hyal._arrays import Floats, Indices
-from hyal._evaluation.steps import Steps
+from hyal._evaluation.steps import Either, Steps
 from hyal._kernels.stencil import Stencil, fit_parabolas
 
 # One request holds at most this many numbers (8 MB), so that memory grows with n and not with n^2.
@@ -16,20 +16,34 @@ class Differences:
 
     A neighbour whose row differs by more than `jumps` may lie beyond a jump, such as to a huge value that
     stands for failure. The other side is then used, if it differs far less.
+
+    With `hedged`, each forward difference is taken with two steps, and the first to come back serves.
     """
 
-    def __init__(self, moving: Indices, units: Floats, lower: Floats, upper: Floats) -> None:
+    def __init__(
+        self, moving: Indices, units: Floats, lower: Floats, upper: Floats, hedged: bool = False
+    ) -> None:
+        self._hedged = hedged
         self._moving, self._stencil = moving, Stencil(moving, units, lower, upper)
         self._twice = np.concatenate([moving, moving])
 
     def points(self, x: Floats, central: bool) -> Floats:
         """The neighbours that `jacobian` asks for first."""
-        return self._stencil.neighbours(x, self._moving, self._stencil.steps(x, central))[0]
+        steps = self._stencil.steps(x, central)
+        steps = np.concatenate([steps, 2 * steps]) if self._hedged and not central else steps
+        return self._stencil.neighbours(x, self._moving, steps)[0]
 
     def jacobian(self, x: Floats, row: Floats, central: bool, jumps: Floats) -> Steps[Floats]:
         """The derivative of the row; 0 for a variable that has no usable neighbour."""
         steps = self._stencil.steps(x, central)
-        rows, taken = yield from self.neighbours(x, self._twice if central else self._moving, steps)
+        if self._hedged and not central:
+            (near, short), (far, long) = (
+                self._stencil.neighbours(x, self._moving, k * steps) for k in (1, 2)
+            )
+            rows, is_far = yield Either(near, far)
+            taken = np.where(is_far[:, None], long, short)
+        else:
+            rows, taken = yield from self.neighbours(x, self._twice if central else self._moving, steps)
         changes = rows - row
         plain = np.abs(changes) <= jumps
         slopes = changes / taken

@@ -25,6 +25,8 @@ _FIRST_PRICE = 100.0
 # A difference that changes an output by this share of its size and spread may have crossed a jump.
 _JUMP_SHARE = 1e-3
 _NOISE_ALLOWED = 4.0  # a violation of this many standard deviations cannot be told from none
+# With more workers than this for each variable, there are enough to take each difference twice.
+_HEDGING_WORKERS = 4
 EPSILON = float(np.finfo(float).eps)
 
 
@@ -159,7 +161,8 @@ class LocalProblem:
         if self._differences is None:
             lost = min(max(0.1 * abs(row[0]) / self.spreads[0], 1.0), 1e8)
             longer = max(lost, self.relative_noise / EPSILON) ** (1 / (2 + self.central))
-            self._differences = Differences(self.moving, longer * self.units, self.lower, self.upper)
+            hedged = self.view.parallelism >= _HEDGING_WORKERS * len(self.moving) + 1
+            self._differences = Differences(self.moving, longer * self.units, self.lower, self.upper, hedged)
         return self._differences
 
     def set_noise(self, noise: Floats) -> None:

@@ -5,7 +5,7 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.blas import OneBlasThread, UsualBlasThreads
-from hyal._evaluation.steps import Evaluate, Request, Steps, blocking
+from hyal._evaluation.steps import Ahead, Evaluate, Request, Steps, blocking
 from hyal._local.interior import InteriorPoint
 from hyal._kernels.sqp import Wants
 from hyal._kernels.stepper import Stepper
@@ -88,9 +88,8 @@ def _step_sqp(
         if wants == Wants.VALUES:
             x = placed(run.trial)
             if speculates and first_trial:
-                row = (yield np.vstack([x, problem.differences(row).points(x, problem.central)]))[0]
-            else:
-                row = (yield x[None])[0]
+                yield Ahead(np.vstack([x, problem.differences(row).points(x, problem.central)]))
+            row = (yield x[None])[0]
             run.tell(row)
         elif wants == Wants.JACOBIAN:
             run.tell((yield from problem.jacobian(x, row)))

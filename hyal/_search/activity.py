@@ -14,14 +14,15 @@ class Activity:
     Attributes:
         request: what it waits for; None before it starts and after it ends.
         on_end: gets that work when it ends.
+        number: how many activities started before it.
     """
 
-    __slots__ = ("_steps", "on_end", "request", "work")
+    __slots__ = ("_steps", "number", "on_end", "request", "work")
 
     def __init__(self, steps: Steps[None], on_end: Callable[[float], None] | None = None) -> None:
         self._steps, self.on_end = steps, on_end
         self.request: Request | None = None
-        self.work = 0.0
+        self.work, self.number = 0.0, 0
 
     def resume(self, context: Context, answer: Any) -> None:
         """Send the answer to its request, and run it up to its next one."""

@@ -4,14 +4,17 @@ What starts next depends only on the order of the answers, never on when points 
 journal's records again, in their order, brings a new process to where the old one was.
 """
 
+import heapq
+import itertools
 from dataclasses import dataclass
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.budget import Stop
+from hyal._evaluation.steps import Ahead, Either
+from hyal._kernels.job import Job
 from hyal._kernels.rows import missing
 from hyal._model.result import Status
 from hyal._search.activity import Activity
@@ -26,20 +29,28 @@ _ACTIVITIES_A_WORKER = 2
 
 @dataclass(eq=False)
 class Waiting:
-    """An activity's request, and how many of its points lack an answer."""
+    """An activity's points, or the two sides of its pairs, and the positions that lack an answer."""
 
     activity: Activity
-    points: Floats
-    lacking: int
+    sides: list[Floats]
+    lacking: set[int]
+
+
+Wanting = list[tuple[Waiting, int]]  # the requests that want one point, and its position in each
 
 
 class InFlight:
-    """Keeps at least `parallelism` points wanted, by starting activities."""
+    """Keeps at least `parallelism` points wanted, by starting activities.
+
+    The oldest activity's points go out first. It then runs at full speed, and younger ones fill its gaps.
+    """
 
     def __init__(self, context: Context, scheduler: Scheduler, calls: Calls) -> None:
         self._context, self._scheduler, self._calls = context, scheduler, calls
-        self._wanted: dict[bytes, list[Waiting]] = {}
-        self._queued: dict[bytes, None] = {}  # wanted but not yet taken, oldest first
+        self._wanted: dict[bytes, Wanting] = {}
+        self._queued: set[bytes] = set()  # wanted but not yet taken
+        self._order: list[tuple[int, int, bytes]] = []  # a heap of them, and of some that were told unasked
+        self._arrivals = itertools.count()
 
     @property
     def taken(self) -> list[bytes]:
@@ -62,18 +73,20 @@ class InFlight:
             most = 0
         else:
             self._calls.check(unmet=True)
-        keys = [*islice(self._queued, max(min(most, context.budget.remaining - self.outstanding), 0))]
-        for key in keys:
-            del self._queued[key]
+        keys, most = [], min(most, context.budget.remaining - self.outstanding)
+        while self._order and len(keys) < most:
+            if (key := heapq.heappop(self._order)[2]) in self._queued:
+                self._queued.remove(key)
+                keys.append(key)
         return np.frombuffer(b"".join(keys)).reshape(len(keys), context.variables.size).copy()
 
-    def keep(self, key: bytes, row: Any) -> list[Waiting]:
-        """Put an answer in the archive, and return the requests that wanted it."""
+    def keep(self, key: bytes, row: Any) -> Wanting | None:
+        """Put an answer in the archive. Returns who waits for it, or None if nobody has asked for it."""
         context = self._context
-        is_new, wanting = self._calls.store(key, row), self._wanted.pop(key, [])
-        self._queued.pop(key, None)
+        is_new, wanting = self._calls.store(key, row), self._wanted.pop(key, None)
+        self._queued.discard(key)
         context.open()
-        if is_new and not wanting:
+        if is_new and wanting is None:
             self._calls.adopt([key])
         elif is_new and context.is_open and isinstance(row, np.ndarray):
             context.archive.offer(np.frombuffer(key).reshape(1, context.variables.size), row[None])
@@ -84,12 +97,14 @@ class InFlight:
         wanting = self.keep(key, row)
         if self._context.is_open and self._context.archive.referee.reached:
             raise Stop(Status.TARGET_REACHED)
-        if not wanting or self._scheduler.done:  # any other gain is noted when its activity ends
+        if wanting is None or self._scheduler.done:  # any other gain is noted when its activity ends
             self._scheduler.review()
-        for waiting in wanting:
-            waiting.lacking -= 1
+        for waiting, position in wanting or ():
+            if position not in waiting.lacking:  # the other of its pair came first
+                continue
+            waiting.lacking.remove(position)
             if not waiting.lacking:
-                self._scheduler.resume(waiting.activity, self._rows(waiting.points))
+                self._scheduler.resume(waiting.activity, self._answer(waiting))
                 self._enter(waiting.activity)
         self.fill()
 
@@ -110,19 +125,40 @@ class InFlight:
             context.stored.trim(len(context.scales.spreads))
 
     def _enter(self, activity: Activity) -> None:
-        """Queue an activity's request, after answering those whose points are all known."""
-        context = self._context
-        while activity.request is not None:
-            points = context.variables.project(activity.request)  # type: ignore[arg-type]
-            if new := missing(context.stored.rows, points, len(points)):
-                waiting = Waiting(activity, points, len(new))
-                for key in new:
-                    if key not in self._wanted:
-                        self._wanted[key], self._queued[key] = [], None
-                    self._wanted[key].append(waiting)
+        """Queue an activity's request, after answering those whose points are known."""
+        project, known = self._context.variables.project, self._context.stored.rows
+        while (request := activity.request) is not None:
+            if isinstance(request, Ahead):
+                for key in missing(known, project(request.points), len(request.points)):
+                    self._want(key, activity)
+                self._scheduler.resume(activity, None)
+                continue
+            assert not isinstance(request, Job)
+            sides = (request.first, request.second) if isinstance(request, Either) else (request,)
+            waiting = Waiting(activity, [project(points) for points in sides], set())
+            for position, points in enumerate(zip(*waiting.sides, strict=True)):
+                keys = [point.tobytes() for point in points]
+                if not any(key in known for key in keys):
+                    waiting.lacking.add(position)
+                    for key in keys:
+                        self._want(key, activity).append((waiting, position))
+            if waiting.lacking:
                 return
-            self._scheduler.resume(activity, self._rows(points))
+            self._scheduler.resume(activity, self._answer(waiting))
 
-    def _rows(self, points: Floats) -> Floats | None:
-        context = self._context
-        return context.stored.gather(points, len(context.scales.spreads))[0] if context.is_open else None
+    def _want(self, key: bytes, activity: Activity) -> Wanting:
+        if key not in self._wanted:
+            self._wanted[key] = []
+            self._queued.add(key)
+            heapq.heappush(self._order, (activity.number, next(self._arrivals), key))
+        return self._wanted[key]
+
+    def _answer(self, waiting: Waiting) -> Any:
+        context, points = self._context, waiting.sides[0]
+        if not context.is_open:
+            return None
+        if len(waiting.sides) == 1:
+            return context.stored.gather(points, len(context.scales.spreads))[0]
+        second = np.array([point.tobytes() not in context.stored.rows for point in points])
+        points = np.where(second[:, None], waiting.sides[1], points)
+        return context.stored.gather(points, len(context.scales.spreads))[0], second

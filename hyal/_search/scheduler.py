@@ -64,6 +64,7 @@ class Scheduler:
             self._plan = Portfolio(context) if restarts else SingleRuns(context)
         activities = self._plan.next_activities(len(self.live), self.width - len(self.live))
         for activity in activities:
+            activity.number = self._ended + len(self.live)
             self.live.append(activity)
             self.resume(activity, None)
         return activities

@@ -1,5 +1,7 @@
 # Copies between NumPy's arrays and C's, at a fraction of a memoryview's cost.
-from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_IsContiguous, PyBuffer_Release, PyObject_GetBuffer
+)
 from libc.string cimport memcpy, strcmp
 
 

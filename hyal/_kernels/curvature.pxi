@@ -13,7 +13,7 @@ cdef double STIFFNESS = 1e4
 cdef double FIRST_SHIFT = 0.01, NEWTON_DECAY = 0.03, BFGS_DECAY = 0.3
 # The most BFGS steps between Hessians that fail.
 cdef int MAX_PATIENCE = 8
-# The least shift, over the slope of f. It keeps a linear program's unconstrained step within what doubles resolve.
+# The least shift, over the slope of f. Less would lose a linear program's step in rounding.
 cdef double LEAST_SHIFT = 1e-9
 
 

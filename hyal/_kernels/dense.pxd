@@ -28,10 +28,10 @@ cdef inline void copy(double* target, const double* source, Py_ssize_t count) no
         target[i] = source[i]
 
 
-cdef inline void add_multiple(double* target, double factor, const double* a, Py_ssize_t count) noexcept nogil:
+cdef inline void add_multiple(double* total, double factor, const double* a, Py_ssize_t count) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(count):
-        target[i] += factor * a[i]
+        total[i] += factor * a[i]
 
 
 cdef inline double dot(const double* a, const double* b, Py_ssize_t count) noexcept nogil:

@@ -73,7 +73,7 @@ cdef class TestedJob(TapeJob):
                 rise += self.multipliers[i] * (row[1 + i] - at.row[1 + i])
             if k == 0:
                 first_rise = rise
-            # The Lagrangian may curve down across the constraints. Only a fall that its slope explains counts.
+            # It may curve down across the constraints, so only a fall that its slope explains counts.
             if rise < deepest and (self.m == 0 or rise > -10 * self.n * size * fabs(PROBES[k])):
                 deepest, self.finer = rise, min(100 * fabs(PROBES[k]), 0.5)
         if self.finer < 1:

@@ -7,7 +7,7 @@ cdef int MAX_TRIALS = 12
 cdef double PENALTY_MARGIN = 1.2
 # What is left of a step to an unusable point: most of it where a bound, as of log(x), is the likely cause.
 cdef double SHORT_OF_BOUND = 0.9, SHORT_OF_UNUSABLE = 0.25
-# A step crosses a kink after so many trials, if it is this short and its slope at most so many times that of f.
+# A step crosses a kink after so many trials, if it is this short and at most so many times as steep as f.
 cdef int CROSSING_TRIALS = 4
 cdef double CROSSING_STEP = 1e-4, CROSSING_SLOPE = 100
 
@@ -48,10 +48,12 @@ cdef double merit_noise(SQP* s) noexcept nogil:
 cdef double merit_change(SQP* s, bint as_if_linear) noexcept nogil:
     """From x to the trial point; or as if the QP's active rows had followed their linearizations there."""
     cdef Py_ssize_t i
-    cdef double after, total = s.weight * (s.trial_row[0] - s.at.row[0])
+    cdef double before, after, total = s.weight * (s.trial_row[0] - s.at.row[0])
     for i in range(s.at.m):
-        after = (1 - s.fraction) * s.at.row[1 + i] if as_if_linear and s.qp.is_active[i] > 0 else s.trial_row[1 + i]
-        total += s.penalties[i] * (violation(after, i < s.at.n_eq) - violation(s.at.row[1 + i], i < s.at.n_eq))
+        before, after = s.at.row[1 + i], s.trial_row[1 + i]
+        if as_if_linear and s.qp.is_active[i] > 0:
+            after = (1 - s.fraction) * before
+        total += s.penalties[i] * (violation(after, i < s.at.n_eq) - violation(before, i < s.at.n_eq))
     return total
 
 

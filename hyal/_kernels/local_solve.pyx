@@ -11,7 +11,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcmp
 
 from hyal._kernels.buffers cimport filled, read
-from hyal._kernels.dense cimport Arena, all_finite, copy, doubles, fill, ints, largest, violation
+from hyal._kernels.dense cimport Arena, all_finite, copy, dot, doubles, fill, ints, largest, violation
 from hyal._kernels.iterate cimport Iterate, excess, excess_over, moved
 from hyal._kernels.job cimport Job, clock_seconds
 from hyal._kernels.kkt cimport Fit, fit_multipliers, restoring_step
@@ -40,7 +40,7 @@ cdef int MAX_PASSES = 6
 cdef double LATER_REACH = 0.1
 # How far it steps off a stationary point that may be a saddle, in units.
 cdef double NUDGE = 1e-3
-# A constraint is on a plateau if its slope would take this many units to meet it. It takes a long step to leave.
+# A constraint is on a plateau if its slope would take this many units to meet it. A long step leaves it.
 cdef double PLATEAU = 100, PLATEAU_NUDGE = 0.25
 cdef int MAX_NUDGES = 2
 # A bound this large stands for infinity, as in `variables.FAR`. A solve that passes it has diverged.
@@ -176,14 +176,14 @@ cdef class LocalSolve(ScaledJob):
     cdef bint has_outgrown_units(self) noexcept nogil:
         """If a variable with an open side has gone far past its unit, begin again in larger ones, or end."""
         cdef Iterate* at = self.at
-        cdef Py_ssize_t j
+        cdef Py_ssize_t j, k
         for j in range(self.n):
             if fabs(self.sqp.last_step[j]) > LOOSE and fabs(at.x[j]) > LOOSE * at.units[j]:
                 if fabs(at.x[j]) >= FAR and at.upper[j] - at.lower[j] >= FAR > self.widths[self.moving[j]]:
                     self.finished = True
                     return True
-                for j in range(self.n):
-                    at.units[j] = max(at.units[j], min(fabs(at.x[j]), at.upper[j] - at.lower[j]))
+                for k in range(self.n):
+                    at.units[k] = max(at.units[k], min(fabs(at.x[k]), at.upper[k] - at.lower[k]))
                 sqp_begin(&self.sqp, 1)
                 return True
         return False
@@ -192,11 +192,12 @@ cdef class LocalSolve(ScaledJob):
         """End at a known optimum, if the planned step plainly leads there."""
         cdef SQP* s = &self.sqp
         cdef Py_ssize_t j, k, place
-        cdef double miss = PLAIN_MISS * s.size, gain = s.gain / s.weight
+        cdef double miss = PLAIN_MISS * s.size, change
         if s.trials or s.age < 2 or s.size > PLAIN_STEP or s.elastic or self.passes > 1:
             return False
+        change = 2 * (fabs(s.gain) + fabs(dot(s.gradient, s.qp.step, self.n))) / s.weight  # in f, at most
         for k in range(self.n_known):
-            if self.known_values[k] < self.cutoff or not fabs(self.at.row[0] - self.known_values[k]) <= 2 * gain:
+            if self.known_values[k] < self.cutoff or fabs(self.at.row[0] - self.known_values[k]) > change:
                 continue
             for j in range(self.size):
                 place = self.column[j]
@@ -273,7 +274,8 @@ cdef class LocalSolve(ScaledJob):
 
     cdef void end_pass(self) noexcept nogil:
         cdef SQP* s = &self.sqp
-        if s.ending == CONVERGED and not self.refining and self.at.row[0] - fabs(s.gain / s.weight) < self.cutoff:
+        cdef double within_reach = self.at.row[0] - fabs(s.gain / s.weight)
+        if s.ending == CONVERGED and not self.refining and within_reach < self.cutoff:
             self.refining = True
             self.set_goal()
             sqp_resume(s)
@@ -316,10 +318,11 @@ cdef class LocalSolve(ScaledJob):
         """x, its row, the multipliers and residuals or None twice, and the tolerances that hold at x."""
         if self.out_of_memory:
             raise MemoryError
+        cdef Fit* fit = &self.fit
         return (
             filled(empty(self.size), self.points),
             filled(empty(1 + self.m), self.rows),
             filled(empty(self.m), self.multipliers) if self.is_fitted else None,
-            (self.fit.stationarity, self.fit.feasibility, self.fit.complementarity) if self.is_fitted else None,
+            (fit.stationarity, fit.feasibility, fit.complementarity) if self.is_fitted else None,
             filled(empty(self.m), self.tolerances + self.m),
         )

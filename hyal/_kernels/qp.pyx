@@ -52,7 +52,7 @@ cdef bint qp_factor(QP* qp, const double* hessian, double shift, double stiffnes
     are eliminated last, which leaves J' N triangular for their bounds, so that they enter at no cost.
     """
     cdef Py_ssize_t i, j, n = qp.n, free = 0, last = qp.n
-    cdef double diagonal, pivot
+    cdef double entry, diagonal, pivot
     cdef double* row
     cdef double* factor = qp.triangle
     cdef double* column = qp.image
@@ -71,7 +71,8 @@ cdef bint qp_factor(QP* qp, const double* hessian, double shift, double stiffnes
     for i in range(n):  # B = L L', with the reciprocals on L's diagonal
         row = factor + i * n
         for j in range(i):
-            row[j] = (hessian[qp.order[i] * n + qp.order[j]] - dot(row, factor + j * n, j)) * factor[j * n + j]
+            entry = hessian[qp.order[i] * n + qp.order[j]]
+            row[j] = (entry - dot(row, factor + j * n, j)) * factor[j * n + j]
         diagonal = hessian[qp.order[i] * (n + 1)] + shift + (stiffness if i >= free else 0)
         pivot = diagonal - dot(row, row, i)
         qp.work += i * i / 2
@@ -335,6 +336,7 @@ cdef Outcome qp_solve(QP* qp) noexcept nogil:
     warm_start(qp)
     for _ in range(20 + 10 * (qp.n + qp.m)):  # only rounding errors can make it cycle
         k = most_violated(qp)
+        # Rounding errors must not decide the end, a slight violation, or the move from a vertex.
         if k < 0 or (k < qp.m and fabs(residual(qp, k)) < 1e-6 * largest(qp.step, qp.n)) or qp.count == qp.n:
             refine(qp)
             k = most_violated(qp)
@@ -373,9 +375,8 @@ def solve_qp(hessian, gradient, normals, offsets, Py_ssize_t n_eq, lower, upper,
     cdef Arena arena = Arena(0, 0)
     cdef Py_ssize_t k, n = len(gradient), m = len(offsets)
     cdef const double[::1] matrix = np.ascontiguousarray(hessian, float).reshape(n * n)
-    cdef const double[::1] data = np.concatenate(
-        [gradient, np.reshape(lower, n), np.reshape(upper, n), np.reshape(normals, m * n), offsets], dtype=float
-    )
+    parts = gradient, np.reshape(lower, n), np.reshape(upper, n), np.reshape(normals, m * n), offsets
+    cdef const double[::1] data = np.concatenate(parts, dtype=float)
     qp_lay_out(&qp, &arena, n, m, n_eq)
     cdef double[::1] memory = np.zeros(arena.used // sizeof(double))
     arena = Arena(<size_t>&memory[0], 0)

@@ -9,7 +9,9 @@ than they save: making them convex shortens the step in every direction.
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 
-from hyal._kernels.dense cimport add_multiple, all_finite, copy, dot, doubles, fill, largest, length, violation
+from hyal._kernels.dense cimport (
+    add_multiple, all_finite, copy, dot, doubles, fill, largest, length, violation
+)
 from hyal._kernels.iterate cimport excess, lay_out_iterate, linearize, moved
 from hyal._kernels.qp cimport (
     ELASTIC, FAILED, SOLVED, Outcome, qp_correct, qp_factor, qp_forget, qp_lay_out, qp_solve

@@ -127,7 +127,7 @@ cdef class Stepper:
 
     @property
     def gain(self):
-        """The fall in f, with the violations priced in, that the linear model predicts for the planned step."""
+        """The planned step's fall in f by the linear model, with the violations priced in."""
         return self.sqp.gain / self.sqp.weight
 
     @property

@@ -1,8 +1,8 @@
 """Exact first and second derivatives of a traced graph at one point.
 
 A forward sweep stores each node's value and its partials by its own operands. Every other sweep
-follows a queue or a list, so that it visits only the nodes that it affects. A row of the Jacobian is one reverse
-sweep; a row of the Hessian is a forward sweep of one input's tangent, then a reverse sweep.
+follows a queue or a list, so that it visits only the nodes that it affects. A row of the Jacobian is one
+reverse sweep; a row of the Hessian is a forward sweep of one input's tangent, then a reverse sweep.
 
 Zero times anything is zero here, so neither a branch that is not taken nor an infinite slope reaches
 an entry that does not depend on it.

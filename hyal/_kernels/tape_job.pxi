@@ -128,7 +128,7 @@ cdef class TapeJob(Job):
         return excess_over(self.tolerances, row, self.m, self.n_eq)
 
     cdef double gather(self, Py_ssize_t row, bint second, double* entries) noexcept nogil:
-        """Write a row of derivatives. For the Jacobian, return the sum of |adjoint * value| over the nodes."""
+        """Write a row of derivatives. For the Jacobian, return the nodes' sum of |adjoint * value|."""
         cdef Sweeps* s = &self.sweeps
         cdef Py_ssize_t k, count = sweep(s, row, second)
         cdef double term, total = 0
@@ -192,10 +192,11 @@ cdef class TapeJob(Job):
         self.differentiate()
 
     def candidates(self):
-        """Where it is and the best point that it has met, with their rows: those of the two that are usable."""
+        """Where it is and the best point that it has met, if they are usable, with their rows."""
         if self.out_of_memory:
             raise MemoryError
-        cdef Py_ssize_t first = isnan(self.rows[0]) != 0, count = 1 + (not isnan(self.rows[1 + self.m])) - first
+        cdef Py_ssize_t first = isnan(self.rows[0]) != 0
+        cdef Py_ssize_t count = 1 + (not isnan(self.rows[1 + self.m])) - first
         if count == 2 and memcmp(self.points, self.points + self.size, self.size * sizeof(double)) == 0:
             count = 1
         return (

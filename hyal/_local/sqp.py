@@ -10,7 +10,7 @@ from hyal._model.contracts import LocalModel
 from hyal._registry.settings import Settings, count, positive
 
 MAX_VARIABLES = 3000  # it keeps four dense n x n matrices, and a step costs n^3
-# With exact derivatives and with differences: the shortest step that they can guide, and their relative error.
+# For exact derivatives and for differences: the shortest step that they can guide, and their relative error.
 _SHORTEST = {True: 1e-12, False: 1e-8}
 _PRECISION = {True: 0.0, False: 1e-7}
 # In a local model, where values and slopes are of order one.

@@ -30,14 +30,18 @@ class Case:
         self.points = variables.project(region.sample(np.random.default_rng(0), 32))
         rows = compiled.program.evaluate(self.points)
         m, n_eq = rows.shape[1] - 1, compiled.layout.n_eq
-        self.view = ProblemView(variables, np.arange(m) < n_eq, n_eq, compiled, None, None, None, 1, False, 1e-8)
+        self.view = ProblemView(
+            variables, np.arange(m) < n_eq, n_eq, compiled, None, None, None, 1, False, 1e-8
+        )
         spread = spreads(rows[np.isfinite(rows).all(axis=1)])
         self.scales = Scales(region.width, spread, np.zeros(1 + m), np.full(m, 1e-6))
 
     def steps(self, x=None, known=None, **overrides):
         x = self.problem.x0[0] if x is None else np.array(x, float)
         known = known or Known(self.points[:0], np.zeros(0), np.inf)
-        return solve_in_kernel(self.view, SQP(), self.scales, Start(x, self.scales.sizes, 0.1, known, 0), **overrides)
+        return solve_in_kernel(
+            self.view, SQP(), self.scales, Start(x, self.scales.sizes, 0.1, known, 0), **overrides
+        )
 
     def run(self, job):
         self.job = job
@@ -107,7 +111,9 @@ def test_awkward_problems(name):
     objective, bounds, x0, constraints, answer = AWKWARD[name]
     end = case(objective, bounds, x0, **constraints).solve()
     assert end.certified
-    assert [end.x[0], *np.abs(end.x[1:])] == pytest.approx(answer, rel=1e-6, abs=1e-6)  # a saddle has two sides
+    assert [end.x[0], *np.abs(end.x[1:])] == pytest.approx(
+        answer, rel=1e-6, abs=1e-6
+    )  # a saddle has two sides
 
 
 @pytest.mark.parametrize(("shift", "stretch"), [(0, 1e-17), (0, TINY), (1e9, 1)])

@@ -125,7 +125,9 @@ def test_it_resumes_with_a_finer_goal():
     run.resume(shortest=1e-6)
     while run.wants:
         x = run.x
-        run.tell(np.array([bowl(run.trial) ** 2]) if run.wants == Wants.VALUES else 4 * bowl(x) * (x - [1, 2]))
+        run.tell(
+            np.array([bowl(run.trial) ** 2]) if run.wants == Wants.VALUES else 4 * bowl(x) * (x - [1, 2])
+        )
     assert bowl(run.x) < 1e-4 * coarse
 
 

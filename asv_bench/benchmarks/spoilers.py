@@ -115,12 +115,21 @@ def run_peer(spoiled: Spoiled, seed: int, method: str) -> np.ndarray:
     noise, seen = CONDITIONS[spoiled.condition][1], {}
     scales = np.r_[max(abs(spoiled.problem.optimum.fun), 1.0), spoiled.scales[1:]]
 
+    def best() -> np.ndarray:
+        usable = [(x, row) for x, row in seen.values() if np.isfinite(row).all()]
+        return min(usable, key=lambda pair: (max(spoiled.violation(pair[1]), FEASIBLE / 2), pair[1][0]))[0]
+
     def scaled(z: np.ndarray) -> np.ndarray:
         x = spoiled.problem.lower + spoiled.width * np.clip(z, 0, 1)
         if x.tobytes() not in seen:
             if len(seen) == spoiled.budget:
                 raise Spent
             seen[x.tobytes()] = x, spoiled(x)
+            # Without random noise a hit is kept, so the slow solvers need not spend the rest.
+            if spoiled.condition != "random" and spoiled.is_solved(x):
+                usable = np.isfinite(seen[x.tobytes()][1]).all()
+                if usable and spoiled.is_solved(best()):
+                    raise Spent
         return seen[x.tobytes()][1] / scales
 
     constraints = [{"type": "eq", "fun": lambda z: scaled(z)[1:first]}] * (first > 1)
@@ -144,8 +153,7 @@ def run_peer(spoiled: Spoiled, seed: int, method: str) -> np.ndarray:
                     constraints=constraints,
                     options=options,
                 )
-    usable = [(x, row) for x, row in seen.values() if np.isfinite(row).all()]
-    return min(usable, key=lambda pair: (max(spoiled.violation(pair[1]), FEASIBLE / 2), pair[1][0]))[0]
+    return best()
 
 
 def is_solved(name: str, condition: str, solver: str, seed: int) -> bool:

@@ -18,6 +18,8 @@ _MAX_PASSES = 6
 _REFINING_REACH = 0.1
 # A solver copes with sizes that are wrong by less than this factor, so other solves are not told of them.
 _ODD = 300.0
+_UNEVEN = 20.0  # new units are worth new passes if their ratios to the old ones differ by this factor
+_AUDIBLE = 100.0  # a change in f is large only if it is this many times the noise
 _MEASURED_VARIABLES = 200  # with more, measuring each one's size at every good end would double the cost
 # A solver's nanoseconds for each Jacobian: so many for Python, and so many for each variable and output.
 _STEP_WORK, _ENTRY_WORK = 40_000.0, 2_000.0
@@ -87,7 +89,7 @@ class Descent:
             noise=problem.noise if problem.saw_noise else None,
             work=(problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),
             sizes=sizes,
-            responses=None if problem.spreads is problem.scales.spreads else problem.spreads,
+            responses=problem.spreads if sizes is not None and (sizes != problem.scales.sizes).any() else None,
             jac_is_wrong=problem.jac_is_wrong,
         )
 
@@ -110,14 +112,15 @@ class Descent:
         problem, before = self.problem, self.problem.units
         if len(before) > _MEASURED_VARIABLES:
             return False
-        yield from find_sizes(problem, self.x, self.row, problem.negligible(self.row[0], 1.0), problem.noise)
-        if (
-            (problem.units > before / _ODD).all()
-            and (problem.units <= before).all()
-            and np.ptp(np.log(problem.units / before)) < np.log(20)
-        ):
+        magnitude = problem.negligible(self.row[0], 1.0) + _AUDIBLE * problem.noise[0]
+        responses = yield from find_sizes(problem, self.x, self.row, magnitude, problem.noise)
+        ratios = problem.units / before
+        if ratios.min() > 1 / _ODD and ratios.max() <= min(1, _UNEVEN * ratios.min()):
             problem.rescale(before, problem.central)
             return False
+        problem.spreads = np.where(responses > 0, np.minimum(responses, problem.spreads), problem.spreads)
+        if (problem.units < self._width / _ODD**2).any():  # near an optimum, sizes are less than elsewhere
+            self._sizes = np.minimum(_UNEVEN * problem.units, self._width)
         return True
 
     def first_pass(self) -> Steps[None]:

@@ -11,8 +11,8 @@ from hyal._local.sizes import measure_sizes
 
 _CHECK_STEP = 1e-7  # in units: longer than a difference, so that noise in the slopes shows at full size
 _AGREEMENT = 1e-3  # the share of an output's change that its slopes may miss
-# Noise of this share of an output's spread may be the whole function, seen in units that are far too large.
-_LOUD = 1e-2
+# Noise of this share of an output's size and spread may be the whole function, seen in units that are far too large.
+_LOUD = 3e-2
 # Less noise than this share of an output's spread does differences no harm.
 _HARMLESS = 1e-13
 
@@ -52,7 +52,7 @@ def find_noise(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
     if given is not None:
         noise = np.where(given > 0, np.maximum(noise, given_noise(problem, row)), 0.0)
     problem.set_noise(noise)
-    return too_large or bool((noise > _LOUD * problem.spreads).any())
+    return too_large or bool((noise > _LOUD * (problem.spreads + np.abs(row))).any())
 
 
 def given_noise(problem: LocalProblem, row: Floats) -> Floats:

@@ -11,7 +11,9 @@ from hyal._local.regression import Quadratics
 from hyal._model.contracts import violation
 
 _ITERATIONS = 15  # the models are inexact, so a rough answer serves
-_SHORTEST = 1e-7  # in radii
+_SHORTEST = 1e-6  # in radii
+_SLACK = 1.5  # standard deviations
+_CANCELLING = 20.0  # multipliers cancel if their terms add up to this many times the variation of f
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,7 @@ class ModelStep:
         feasible: whether the models can be satisfied in the region. If not, the merit ignores f.
         inside: whether the step stops short of the region's edge.
         weights: [1, multipliers] of the Lagrangian.
+        slack: by how much each constraint was relaxed.
         gain, noise: the fall in the merit that the models promise, and the noise of the Lagrangian.
     """
 
@@ -30,51 +33,64 @@ class ModelStep:
     inside: bool
     weights: Floats
     prices: Floats
+    slack: Floats
     gain: float
     noise: float
 
     def merit(self, row: Floats, equality: Flags) -> float:
-        return float(self.prices[0] * row[0] + self.prices[1:] @ violation(row[1:], equality))
+        return float(self.prices[0] * row[0] + self.prices[1:] @ violation(row[1:] - self.slack, equality))
 
 
-def plan_step(
-    models: Quadratics,
-    row: Floats,
-    equality: Flags,
-    lower: Floats,
-    upper: Floats,
-    noise: Floats,
-    tolerances: Floats,
-) -> ModelStep:
-    """Minimize the model of f within the box, subject to those of the constraints, from `row` at the centre."""
-    size, sizes = len(lower), np.maximum(models.variation(), 1e-150)
-    start = np.concatenate([[0.0], row[1:]])
-    run = Stepper(
-        *(np.zeros(size), start, models.slopes, np.count_nonzero(equality), lower, upper, np.ones(size)),
-        np.minimum(1e-2 * tolerances, 1e-6 * sizes[1:]),
-        reach=1.0,
-        shortest=_SHORTEST,
-        max_iterations=_ITERATIONS,
-        newton=True,
-    )
-    flat = models.curvatures.reshape(len(row), -1)
-    while wants := run.wants:
-        if wants == Wants.VALUES:
-            run.tell(start + models.change(run.trial))
-        elif wants == Wants.JACOBIAN:
-            run.tell(models.jacobian(run.x))
-        else:
-            run.tell(flat[0] + run.multipliers @ flat[1:])
-    step, end = run.x, run.row
-    before, after = violation(row[1:], equality), violation(end[1:], equality)
-    feasible = bool((after <= np.maximum(tolerances, 1e-3 * sizes[1:])).all())
-    weights = np.concatenate([[1.0], run.multipliers if feasible else np.zeros(len(equality))])
-    # Every violation costs the same for each radius that it takes to mend: more than f could gain by it.
-    price = max(
-        2 * (np.abs(weights) * sizes).max(), 2 * end[0] / max(((before - after) / sizes[1:]).sum(), 1e-9)
-    )
-    price = price if models.slopes[0].any() else 1.0
-    prices = np.concatenate([[float(feasible)], (price if feasible else 1.0) / sizes[1:]])
-    gain = float(prices[1:] @ (before - after) - prices[0] * end[0])
-    inside = bool(np.abs(step).max() < 0.9)
-    return ModelStep(step, feasible, inside, weights, prices, gain, float(np.linalg.norm(weights * noise)))
+@dataclass(frozen=True, eq=False)
+class Subproblem:
+    """Minimize the model of f within a box, subject to those of the constraints, from `row` at the centre."""
+
+    models: Quadratics
+    row: Floats
+    equality: Flags
+    lower: Floats
+    upper: Floats
+    noise: Floats
+    tolerances: Floats
+
+    def plan(self, was_relaxed: bool) -> ModelStep:
+        """Two inequalities that enclose a thin slab have models that cross by their noise alone, and multipliers
+        that are huge and cancel. Then, and only then, each inequality is relaxed by its noise."""
+        slack = np.where(self.equality, 0.0, _SLACK * self.noise[1:])
+        if not was_relaxed:
+            strict, sizes = self._solve(0 * slack), self.models.variation()
+            if not slack.any() or (strict.feasible and np.abs(strict.weights) @ sizes <= _CANCELLING * sizes[0]):
+                return strict
+        relaxed = self._solve(slack)
+        return relaxed if was_relaxed or (relaxed.feasible and not (strict.feasible and relaxed.noise > 0.3 * strict.noise)) else strict
+
+    def _solve(self, slack: Floats) -> ModelStep:
+        models, equality, size = self.models, self.equality, len(self.lower)
+        sizes, start = np.maximum(models.variation(), 1e-150), np.concatenate([[0.0], self.row[1:] - slack])
+        run = Stepper(
+            *(np.zeros(size), start, models.slopes, np.count_nonzero(equality), self.lower, self.upper),
+            *(np.ones(size), np.minimum(1e-2 * self.tolerances, 1e-6 * sizes[1:]) + 0.1 * self.noise[1:]),
+            reach=1.0,
+            shortest=_SHORTEST,
+            max_iterations=_ITERATIONS,
+            newton=True,
+        )
+        flat = models.curvatures.reshape(len(start), -1)
+        while wants := run.wants:
+            if wants == Wants.VALUES:
+                run.tell(start + models.change(run.trial))
+            elif wants == Wants.JACOBIAN:
+                run.tell(models.jacobian(run.x))
+            else:
+                run.tell(flat[0] + run.multipliers @ flat[1:])
+        step, end = run.x, run.row
+        before, after = violation(start[1:], equality), violation(end[1:], equality)
+        feasible = bool((after <= np.maximum(0.5 * self.tolerances, 1e-3 * sizes[1:])).all())
+        weights = np.concatenate([[1.0], run.multipliers if feasible else np.zeros(len(equality))])
+        # Every violation costs the same for each radius that it takes to mend: more than f could gain by it.
+        mended = max(((before - after) / sizes[1:]).sum(), 1e-9)
+        price = max(2 * (np.abs(weights) * sizes).max(), 2 * end[0] / mended)
+        prices = np.concatenate([[float(feasible)], (price if feasible and models.slopes[0].any() else 1.0) / sizes[1:]])
+        gain = float(prices[1:] @ (before - after) - prices[0] * end[0])
+        inside, noise = bool(np.abs(step).max() < 0.9), float(np.linalg.norm(weights * self.noise))
+        return ModelStep(step, feasible, inside, weights, prices, slack, gain, noise)

@@ -13,7 +13,7 @@ from hyal._local.poll import is_constant
 from hyal._local.tangent import restore
 from hyal._local.trust_region import Ending, Run, Space, TrustRegion
 
-_ROUNDS = 6  # of converging and measuring the noise again, since it changes with the size of the outputs
+_ROUNDS = 12  # of converging and measuring the noise again, since it changes with the size of the outputs
 _CHANGED = 3.0  # noise that is this many times more or less than was assumed calls for another round
 _STORED = 2000  # the most points that a run inherits
 
@@ -51,12 +51,12 @@ def descend_on_models(
         ending = yield from run.converge(problem.noise, problem.tolerances, cutoff)
         if ending is Ending.WORSE or run.plan is None or run.is_exhausted:
             break
-        before = float(np.linalg.norm(run.plan.weights * problem.noise))
+        before = run.plan.noise
         yield from find_noise(problem, placed(run.x), run.row)
         after = float(np.linalg.norm(run.plan.weights * problem.noise))
-        if max(before, after) <= space.negligible(run.row[0]):
-            break
-        if before <= _CHANGED * after and after <= (_CHANGED if ending is Ending.CONVERGED else 1.5) * before:
+        allowed = _CHANGED if ending is Ending.CONVERGED else 1.5
+        agrees = before <= _CHANGED * after and after <= allowed * before
+        if ending is not Ending.RESIZED and (agrees or max(before, after) <= space.negligible(run.row[0])):
             break
         ending = Ending.STUCK
     problem.jacobian_count += 10 * run.iterations

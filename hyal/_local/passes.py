@@ -16,7 +16,7 @@ from hyal._local.tangent import restore
 from hyal._model.contracts import Local
 from hyal._registry.settings import Settings
 
-_WITHIN = 1e-2  # the share of each tolerance that a pass may use
+_WITHIN = 0.5  # the share of each tolerance that a pass may use
 _SPECULATED = 2  # differences are asked for ahead if they take at most this many rounds
 
 
@@ -56,8 +56,10 @@ def _step_sqp(
         if problem.exact
         else max(problem.relative_noise, EPSILON) ** (2 / 3 if problem.central else 1 / 2)
     )
+    # Noise can make two inequalities that enclose a thin slab contradict each other.
+    slack = np.concatenate([[0.0], ~problem.equality * problem.noise[1:]])
     run = Stepper(
-        *(x[moving], row, jacobian, problem.n_eq, problem.lower[moving], problem.upper[moving]),
+        *(x[moving], row - slack, jacobian, problem.n_eq, problem.lower[moving], problem.upper[moving]),
         *(problem.units, np.maximum(_WITHIN * problem.tolerances, 2 * problem.noise[1:])),
         reach=reach,
         shortest=solver.tolerance or max(error, 1e-12),
@@ -90,14 +92,15 @@ def _step_sqp(
             if speculates and first_trial:
                 yield Ahead(np.vstack([x, problem.differences(row).points(x, problem.central)]))
             row = (yield x[None])[0]
-            run.tell(row)
+            run.tell(row - slack if problem.relative_noise else row)
         elif wants == Wants.JACOBIAN:
             run.tell((yield from problem.jacobian(x, row)))
         else:
             run.tell(problem.hessian(x, np.concatenate([[1.0], run.multipliers])).toarray())
         first_trial = wants != Wants.VALUES
     end = placed(run.x)
-    return origin if np.array_equal(end, origin) else end, run.row
+    end = origin if np.array_equal(end, origin) else end
+    return end, (yield from problem.row(end)) if problem.relative_noise else run.row
 
 
 def _solve(problem: LocalProblem, solver: Local, scaling: Scaling, evaluate: Evaluate) -> Floats:

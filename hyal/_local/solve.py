@@ -24,6 +24,7 @@ from hyal._model.contracts import Local
 
 _TOLERANCE, _QUICK_TOLERANCE = 1e-4, 1e-2  # of the KKT test that a success needs, and of the quick one
 _ATTEMPTS = 2  # at a certificate, the second from a better point that the first one met
+_RESCALINGS = 3  # runs of the trust region, each in the units measured at the end of the last
 _LEAD = 1e-4  # a point within this relative tolerance of the best one is as good
 # With noise up to this share of an output's spread, long differences still guide the first pass.
 _MILD_NOISE = 1e-5
@@ -170,12 +171,12 @@ def _converge(descent: Descent) -> Steps[Certificate | None]:
     """Refine, in better units if need be, until values confirm the KKT test. None if x is not feasible."""
     problem, certificate = descent.problem, None
     for _ in range(_ATTEMPTS):
-        certificate = yield from descent.refine()
-        if certificate is None and descent.is_feasible and (yield from descent.measure_end()):
-            certificate = yield from descent.refine()
-        if not descent.is_feasible:
-            return None
-        certificate = certificate or (yield from certify(problem, descent.x, descent.row, _TOLERANCE))
+        certificate = yield from _refine_and_test(descent)
+        passed = certificate is not None and certificate.passed
+        if descent.is_feasible and (descent.is_unbounded() or not passed) and (yield from descent.measure_end()):
+            certificate = yield from _refine_and_test(descent)
+        if certificate is None:
+            break
         if not certificate.passed:
             break
         poll = yield from poll_lagrangian(problem, descent.x, descent.row, certificate.multipliers)
@@ -186,14 +187,24 @@ def _converge(descent: Descent) -> Steps[Certificate | None]:
     return certificate
 
 
+def _refine_and_test(descent: Descent) -> Steps[Certificate | None]:
+    certificate = yield from descent.refine()
+    if certificate is None and descent.is_feasible:
+        certificate = yield from certify(descent.problem, descent.x, descent.row, _TOLERANCE)
+    return certificate
+
+
 def _on_models(descent: Descent, radius: float) -> Steps[LocalEnd]:
     """Go on without derivatives, in a region that is wide enough for the noise."""
     problem, solver = descent.problem, descent.solver
     settings = solver if isinstance(solver, TrustRegion) else TrustRegion()
-    radius = max(min(radius, settings.radius), min(problem.relative_noise ** (1 / 3), settings.radius))
-    end = yield from descend_on_models(
-        problem, settings, descent.x, descent.row, radius, descent.start.known.cutoff
-    )
-    descent.x, descent.row = end.x, end.row
+    for attempt in range(_RESCALINGS):
+        radius = max(min(radius, settings.radius), min(problem.relative_noise ** (1 / 3), settings.radius))
+        end = yield from descend_on_models(problem, settings, descent.x, descent.row, radius, descent.start.known.cutoff)
+        descent.x, descent.row, radius = end.x, end.row, 0.0
+        is_clear = end.stationary and not (descent.is_unbounded() and descent.row[0] < descent.start.known.cutoff)
+        if is_clear or attempt + 1 == _RESCALINGS or not (yield from descent.measure_end()):
+            break
+        yield from find_noise(problem, descent.x, descent.row)
     certified = end.certificate is not None and end.certificate.passed
     return dataclasses.replace(descent.end(end.certificate, end.stationary, certified), smoothed=end.smoothed)

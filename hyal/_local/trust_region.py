@@ -14,7 +14,7 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._evaluation.blas import OneBlasThread
 from hyal._evaluation.steps import Steps, drive
-from hyal._local.model_step import ModelStep, plan_step
+from hyal._local.model_step import ModelStep, Subproblem
 from hyal._local.regression import Quadratics, term_count
 from hyal._model.contracts import LocalModel, violation
 from hyal._registry.settings import Settings, count, positive
@@ -26,7 +26,15 @@ _SMALLEST_RADIUS = 0.03
 _ACCEPTED, _GOOD = 0.05, 0.6
 _FITS = 2.5  # a misfit of up to this many times the noise is noise
 _VISIBLE = 10.0  # f must vary by this many times its noise, or its models could not have shown a way down
-T = dict(fresh=0.5, settle=0.5, spare=1.0, quick=3.0)
+_RETRY_STRICT = 5  # iterations after which a relaxed subproblem is tried as it stands again
+_SLIGHT = 4.0  # a promised gain of up to this many times the noise may be the models' own error
+_PATIENCE = 5  # iterations with slight gains only, after which the run has converged
+_RESIZED = 3.0  # the factor by which f may change before the noise is measured again
+# With noise above this share of f, the last fit averages this many spare points more than it has coefficients.
+_LOUD, _AVERAGED = 1e-5, 20
+_LEAST_RADIUS = 1e-12
+_TO_BOUND = 0.9  # the share of the way to a bound that a step may go, once a point on one has failed
+T = dict(qs=1,fresh=0.5, settle=0.5, spare=1.0, quick=3.0)
 
 
 class Ending(enum.Enum):
@@ -34,6 +42,7 @@ class Ending(enum.Enum):
 
     CONVERGED = enum.auto()  # the models fit the points, and promise less than the noise
     WORSE = enum.auto()  # it is near a local optimum whose f is clearly above the cutoff
+    RESIZED = enum.auto()  # f has changed so much that the noise must be measured again
     STUCK = enum.auto()
 
 
@@ -104,6 +113,7 @@ class Run:
         self._equality = np.arange(len(self.row) - 1) < space.n_eq
         self._models: Quadratics | None = None
         self._fitted_radius = self.radius
+        self._calm, self._wanted, self._to_bound = 0, 0, 1.0
         self._too_wide = math.inf  # a radius at which the models did not fit here
 
     @property
@@ -112,8 +122,9 @@ class Run:
 
     @property
     def saw_f_change(self) -> bool:
-        """Whether f varied at all in the last region."""
-        return self._models is not None and bool(self._models.variation()[0] > 1e-3 * self.floor)
+        """Whether f varied by more than the noise in the last region, so that a way down could have shown."""
+        assert self._models is not None and self.plan is not None
+        return bool(self._models.variation()[0] > 2 * self.plan.noise + 1e-3 * self.floor)
 
     @property
     def jacobian(self) -> Floats:
@@ -123,58 +134,68 @@ class Run:
 
     def converge(self, noise: Floats, tolerances: Floats, cutoff: float) -> Steps[Ending]:
         """Iterate under this noise. It may be called again, with a better measure of the noise."""
-        size = len(self.x)
-        self._too_wide, wanted = math.inf, 0
+        measured_at, self._calm, self._wanted = abs(self.row[0]), 0, 0
+        self._too_wide = math.inf
         while not self.is_exhausted:
             self.iterations += 1
-            yield from self._sample(wanted, size + 1)
+            yield from self._sample()
+            # Noise often grows with f, so that a measure holds only while f keeps its size.
+            growth = (abs(self.row[0]) + 3 * noise[0]) / (measured_at + 3 * noise[0]) if noise[0] else 1.0
+            assumed = np.concatenate([noise[:1] * max(growth, 1.0), noise[1:]])
             try:
                 with OneBlasThread():
-                    models, plan = self._fit(noise, tolerances)
+                    plan = self._fit(assumed, tolerances)
             except np.linalg.LinAlgError:
-                return Ending.STUCK
-            floor = self.floor = max(plan.noise, self._space.negligible(self.smoothed[0]))
-            smallest = max(_SMALLEST_RADIUS * math.sqrt(min(floor / self._space.spreads[0], 1)), 1e-12)
-            wanted = math.ceil(T["fresh"] * size)
-            gap = self.smoothed[0] - cutoff
-            resting = plan.feasible and plan.inside and T["quick"] * (plan.gain + floor) < gap
-            if not resting and (plan.gain > T["settle"] * floor or not plan.feasible):
-                if plan.gain > 0 and (yield from self._try(plan, noise)):
-                    continue
-                if (
-                    plan.feasible
-                    and self.radius <= self._natural(floor)
-                    and self._misfit(plan)[0] <= _FITS * floor
-                ):
-                    wanted = size + 1  # the noise misled the models, so more points will help
-                elif not self._shrink(smallest if plan.feasible else 1e-3 * self._natural(floor) + smallest):
-                    return Ending.STUCK
-                continue
-            misfit, spare = self._misfit(plan)
-            if resting and spare > 1 and T["quick"] * misfit < gap:
-                return Ending.WORSE
-            if spare > 1 and misfit > _FITS * floor:
-                if not self._shrink(smallest):
-                    return Ending.STUCK
-            elif self._should_widen(models, noise[0], floor):
-                self.radius = min(2 * self.radius, _LARGEST_RADIUS)
-            elif spare >= (T["spare"] * (term_count(size) + 20) if plan.noise >= floor else size + 2):
-                if plan.gain > 0:
-                    yield from self._try(plan, noise, last=True)
-                return Ending.CONVERGED
-            else:
-                wanted = size + 1 + term_count(size) // 4
+                break
+            if not 1 / _RESIZED < growth < _RESIZED and plan.feasible and plan.gain < _VISIBLE * assumed[0]:
+                return Ending.RESIZED
+            if (ending := (yield from self._step(plan, assumed, cutoff))) is not None:
+                return ending
         return Ending.STUCK
+
+    def _step(self, plan: ModelStep, noise: Floats, cutoff: float) -> Steps[Ending | None]:
+        """Take the planned step, or change the radius, or ask for more points."""
+        size, space = len(self.x), self._space
+        floor = self.floor = max(plan.noise, space.negligible(self.smoothed[0]))
+        smallest = max(_SMALLEST_RADIUS * math.sqrt(min(floor / space.spreads[0], 1)), _LEAST_RADIUS)
+        self._wanted = math.ceil(T["fresh"] * size)
+        gap = (self.smoothed[0] - cutoff) / T["quick"]
+        if plan.feasible and plan.inside and plan.gain + floor < gap:
+            misfit, spare = self._misfit(plan)
+            if spare > T["qs"] and misfit < gap:
+                return Ending.WORSE
+        if not plan.feasible or plan.gain > _SLIGHT * floor:
+            if plan.gain > 0 and (yield from self._try(plan, noise)):
+                return None
+            if plan.feasible and self.radius <= self._natural(floor) and self._misfit(plan)[0] <= _FITS * floor:
+                self._wanted = size + 1  # the noise misled the models, so more points will help
+                return None
+            return None if self._shrink(smallest + (not plan.feasible) * 1e-3 * self._natural(floor)) else Ending.STUCK
+        misfit, spare = self._misfit(plan)
+        if spare > 1 and misfit > _FITS * floor:
+            return None if self._shrink(smallest) else Ending.STUCK
+        if self._should_widen(plan.noise, floor):
+            self.radius = min(2 * self.radius, _LARGEST_RADIUS)
+            return None
+        is_loud = floor > _LOUD * min(space.spreads[0], abs(self.smoothed[0]) + 1e-3 * space.spreads[0])
+        enough = spare >= (T["spare"] * (term_count(size) + _AVERAGED) if is_loud else size + 4)
+        self._calm += enough
+        is_last = enough and (plan.gain <= T["settle"] * floor or self._calm > _PATIENCE)
+        if plan.gain > (0 if is_last else T["settle"] * floor):
+            yield from self._try(plan, noise, last=is_last)
+        self._wanted = size + 1 + is_loud * term_count(size) // 4
+        return Ending.CONVERGED if is_last else None
 
     def _natural(self, floor: float) -> float:
         """The radius at which the cubic terms of an ordinary function are as large as the noise."""
         return float(np.cbrt(floor / self._space.spreads[0]))
 
-    def _should_widen(self, models: Quadratics, noise: float, floor: float) -> bool:
+    def _should_widen(self, noise: float, floor: float) -> bool:
         """Whether a wider region might show a slope that the noise hides in this one."""
         if self.radius >= _LARGEST_RADIUS or 2 * self.radius >= self._too_wide:
             return False
-        return bool(models.variation()[0] <= _VISIBLE * noise or 4 * self.radius < self._natural(floor))
+        assert self._models is not None
+        return bool(self._models.variation()[0] <= _VISIBLE * noise or 4 * self.radius < self._natural(floor))
 
     def _shrink(self, smallest: float) -> bool:
         self._too_wide, self.radius = self.radius, max(0.5 * self.radius, smallest)
@@ -187,7 +208,7 @@ class Run:
             misfit, spare, self.error = self._models.errors()
         return float(np.linalg.norm(misfit * plan.weights)), spare
 
-    def _fit(self, noise: Floats, tolerances: Floats) -> tuple[Quadratics, ModelStep]:
+    def _fit(self, noise: Floats, tolerances: Floats) -> ModelStep:
         space, reach = self._space, self.radius * self._space.units
         prior = self._models and self._models.second_order * (self.radius / self._fitted_radius) ** 2
         usual = noise + self.radius * space.spreads
@@ -196,19 +217,24 @@ class Run:
         # The models are believed at the centre only as far as the noise allows.
         self.smoothed = self.row + np.clip(models.offset, -3 * noise, 3 * noise)
         box = (
-            np.maximum((space.lower - self.x) / reach, -1.0),
-            np.minimum((space.upper - self.x) / reach, 1.0),
+            np.maximum(self._to_bound * (space.lower - self.x) / reach, -1.0),
+            np.minimum(self._to_bound * (space.upper - self.x) / reach, 1.0),
         )
-        self.plan = plan_step(models, self.smoothed, self._equality, *box, noise, tolerances)
-        return models, self.plan
+        was_relaxed = self.plan is not None and self.plan.slack.any() and self.iterations % _RETRY_STRICT > 0
+        self.plan = Subproblem(models, self.smoothed, self._equality, *box, noise, tolerances).plan(was_relaxed)
+        return self.plan
 
     def _try(self, plan: ModelStep, noise: Floats, last: bool = False) -> Steps[bool]:
         """Evaluate the planned point, and move there if it gains."""
         space = self._space
         assert self._models is not None
-        trial = np.clip(self.x + plan.step * self.radius * space.units, space.lower, space.upper)
+        step = plan.step * self.radius * space.units
+        trial = np.clip(self.x + (1 + 1e-12) * step, space.lower, space.upper)  # exactly on a bound that it reaches
         extra = self._around(trial, 0 if last else space.batch - 1)
         row = (yield from self._evaluate(np.vstack([trial, extra])))[0]
+        if np.isnan(row[0]) and self._to_bound == 1 and ((trial == space.lower) | (trial == space.upper))[trial != self.x].any():
+            self._to_bound, self._wanted = _TO_BOUND, 0  # such as log(0): plan again
+            return True
         expected = self.smoothed + self._models.change(plan.step)
         seen = row + np.clip(expected - row, -2 * noise, 2 * noise)
         gain = plan.merit(self.smoothed, self._equality) - plan.merit(seen, self._equality)
@@ -219,11 +245,11 @@ class Run:
             self.radius, self._too_wide = min(2 * self.radius, _LARGEST_RADIUS), math.inf
         return True
 
-    def _sample(self, count: int, least: int) -> Steps[None]:
-        """Evaluate `count` random points in the region, or more if it would hold fewer than `least`."""
+    def _sample(self) -> Steps[None]:
+        """Evaluate the random points that are wanted, or more if the region would not hold enough for slopes."""
         steps = np.abs(self._points - self.x) / (self.radius * self._space.units)
         distances = steps.max(axis=1)
-        count = max(count, least - np.count_nonzero((distances <= 2) & (distances > 0.1)))
+        count = max(self._wanted, len(self.x) + 1 - np.count_nonzero((distances <= 2) & (distances > 0.1)))
         if count > 0:
             yield from self._evaluate(self._around(self.x, max(count, self._space.batch)))
 

@@ -24,7 +24,7 @@ def taught_by(end: LocalEnd, scales: Scales, is_best: bool) -> Scales:
     """The scales with what a local solve has measured. The noise that counts is that at the best end."""
     if end.jac_is_wrong and not scales.jac_is_wrong:
         scales = replace(scales, jac_is_wrong=True)
-    if end.sizes is not None and not scales.measured:
+    if end.sizes is not None and (not scales.measured or (is_best and end.responses is not None)):
         scales = replace(scales, sizes=end.sizes, measured=True, responses=end.responses)
     if end.noise is not None and (is_best or not scales.noisy):
         scales = replace(scales, noise=end.noise, noisy=True)

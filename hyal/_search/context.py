@@ -170,7 +170,7 @@ class Context:
 
     def _learn(self, end: LocalEnd) -> None:
         before, best = self.scales, self.archive.best_end
-        scales = taught_by(end, before, is_best=best is None or best is end)
+        scales = taught_by(end, before, is_best=best is end or (best is None and end.residuals is not None))
         if scales.responses is not before.responses and self.region.is_open:
             # The first sample was drawn from a region of the wrong size, and says nothing about the new one.
             assert scales.responses is not None

@@ -24,11 +24,11 @@ from hyal._tracing.verify import disagreement
 
 # Tracing and checking may each call the functions this share of `max_evals` times.
 _SHARE_OF_CAP = 0.25
-# Recording an operation takes about 3 us, and a NumPy call about 1.5 us. Compiling pays if the evaluations of
-# a black box, whose number grows with the variables, take longer than the recording. Measured by the
-# benchmark `ArrayCode`.
-_ELEMENTS_PER_CALL = 100.0
-_ELEMENTS_PER_CALL_AND_VARIABLE = 20.0
+# Compiling pays while the mean size of a NumPy call is below this polynomial in the number of variables n,
+# constant term first. Recording costs time for each element, and calling costs time for each call; a black box
+# needs about n times as many evaluations, and handling each takes time in proportion to n. The benchmark
+# `ArrayCode` measures how well this chooses.
+_ELEMENTS_PER_CALL = (300.0, 10.0, 0.1)
 # The plain points of a check may take about this many of Python's and NumPy's steps in all.
 _STEPS_OF_A_CHECK = 2000
 _FEWEST_PLAIN_POINTS, _MOST_PLAIN_POINTS = 3, 12
@@ -63,7 +63,7 @@ def compile_problem(
     box = Box(variables.lower, variables.upper, region.lower, region.upper, variables.integer, starts[:1])
     allowance = Allowance(deadline=deadline)
     if problem.compile is not True:
-        elements = _ELEMENTS_PER_CALL + _ELEMENTS_PER_CALL_AND_VARIABLE * variables.size
+        elements = sum(term * variables.size**power for power, term in enumerate(_ELEMENTS_PER_CALL))
         allowance = Allowance(max(_SHARE_OF_CAP * max_evals, 2), elements, deadline)
     bounds = variables.all_lower, variables.all_upper
     traced = trace(functions, *bounds, problem.vectorized, box, allowance, problem.on_error == "skip")

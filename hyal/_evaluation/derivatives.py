@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from hyal._arrays import Floats, Indices
 from hyal._errors import InputError
+from hyal._kernels.graphs import degrees
 from hyal._kernels.tape import Tape
 from hyal._tracing.graph import Graph
 
@@ -23,7 +24,7 @@ class Derivatives:
 
     def __init__(self, graph: Graph) -> None:
         self.tape = Tape(graph.n_inputs, graph.ops, graph.operands, graph.constants, graph.outputs)
-        self._size = graph.n_inputs
+        self._graph, self._size = graph, graph.n_inputs
 
     def jacobian(self, x: Floats) -> Floats:
         """Dense, with one row for each output."""
@@ -41,7 +42,19 @@ class Derivatives:
             return None
         indices, indptr, mirror = self.hessian_pattern
         x, weights = np.ascontiguousarray(x, float), np.ascontiguousarray(weights, float)
+        if not weights[1:].any() and self.objective_hessian is not None:
+            return self._matrix(weights[0] * self.objective_hessian, indices, indptr)
         return self._matrix(self.tape.entries(x, weights, indices, indptr)[mirror], indices, indptr)
+
+    @cached_property
+    def objective_hessian(self) -> Floats | None:
+        """Its entries in `hessian_pattern`, if the objective is quadratic. They are the same at every x."""
+        graph = self._graph
+        if degrees(graph.ops, graph.operands)[graph.outputs[0]] != 2 or self.hessian_pattern is None:
+            return None
+        indices, indptr, mirror = self.hessian_pattern
+        weights = np.eye(1, len(graph.outputs))[0]
+        return self.tape.entries(np.zeros(self._size), weights, indices, indptr)[mirror]
 
     def rounding(self, x: Floats) -> Floats:
         """A first-order bound on each output's absolute rounding error, that of x included.

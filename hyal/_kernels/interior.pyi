@@ -30,6 +30,7 @@ class TapeFunctions(Functions):
         pattern: Pattern,
         hessian_starts: Indices,
         hessian_columns: Indices,
+        objective_hessian: Floats | None,
         moving: Indices,
         origin: Floats,
         units: Floats,

@@ -21,6 +21,7 @@ cdef class TapeFunctions(Functions):
     cdef int32_t* hessian_columns
     cdef int32_t* is_curved  # by node
     cdef int32_t* is_constant  # by row of the Jacobian, once it has been swept
+    cdef double* objective_hessian  # unscaled, if it is the same at every x; or else NULL
     cdef double* origin
     cdef double* units
     cdef double* lower
@@ -31,8 +32,8 @@ cdef class TapeFunctions(Functions):
     cdef double* iterate  # x and its unscaled row, where the Jacobian was last taken
 
     def __init__(
-        self, Tape tape not None, Pattern pattern not None, hessian_starts, hessian_columns, moving,
-        origin, units, lower, upper, shift, weights,
+        self, Tape tape not None, Pattern pattern not None, hessian_starts, hessian_columns, objective_hessian,
+        moving, origin, units, lower, upper, shift, weights,
     ):
         cdef Arena arena = Arena(0, 0)
         cdef Arrays arrays = Arrays()
@@ -42,6 +43,7 @@ cdef class TapeFunctions(Functions):
         self.origin, self.units = copied(arrays, origin[moving]), copied(arrays, units)
         self.lower, self.upper = copied(arrays, lower[moving]), copied(arrays, upper[moving])
         self.shift, self.weights = copied(arrays, shift), copied(arrays, weights)
+        self.objective_hessian = NULL if objective_hessian is None else copied(arrays, objective_hessian)
         self.output_weights = arrays.floats(1 + pattern.m)
         self.iterate = copied(arrays, np.full(tape.n_inputs + 1 + pattern.m, np.nan))
         self.is_curved, self.is_constant = arrays.integers(tape.size), arrays.integers(1 + pattern.m)
@@ -86,14 +88,23 @@ cdef class TapeFunctions(Functions):
         return 0
 
     cdef int hessian(self, const double* x, const double* weights, double* entries) except -1 nogil:
-        cdef Py_ssize_t i, count
+        cdef Py_ssize_t i, entry, count
+        cdef bint is_known = self.objective_hessian != NULL, varies = False
+        cdef double factor
         for i in range(1 + self.pattern.m):
-            self.output_weights[i] = 0 if self.is_constant[i] else weights[i] * self.weights[i]
+            self.output_weights[i] = weights[i] * self.weights[i]
+            if self.is_constant[i] or (is_known and i == 0):
+                self.output_weights[i] = 0
+            varies |= self.output_weights[i] != 0
         weigh_outputs(&self.sweeps, self.output_weights)
         for i in range(self.pattern.n):
             if self.hessian_starts[i] < self.hessian_starts[i + 1]:
-                count = sweep(&self.sweeps, self.moving[i], True)
+                count = sweep(&self.sweeps, self.moving[i], True) if varies else 0
                 self.gather(count, self.hessian_starts + i, self.hessian_columns, self.units[i], entries)
+            if is_known:
+                factor = weights[0] * self.weights[0] * self.units[i]
+                for entry in range(self.hessian_starts[i], self.hessian_starts[i + 1]):
+                    entries[entry] += factor * self.objective_hessian[entry] * self.units[self.hessian_columns[entry]]
         return 0
 
     cdef void gather(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hyal._arrays import Indices
+from hyal._arrays import Floats, Indices
 from hyal._evaluation.derivatives import Derivatives
 from hyal._kernels.interior import Pattern
 from hyal._local.entries import plan, row_indices
@@ -14,11 +14,12 @@ REMEMBERED_SETS = 4  # such as all variables, and all but the integers
 
 
 class TracedPattern(NamedTuple):
-    """With the lower triangle of the Hessian in compressed rows."""
+    """With the lower triangle of the Hessian in compressed rows, and a quadratic objective's entries there."""
 
     pattern: Pattern
     hessian_starts: Indices
     hessian_columns: Indices
+    objective_hessian: Floats | None
 
 
 _planned: weakref.WeakKeyDictionary[Derivatives, dict[bytes, TracedPattern]] = weakref.WeakKeyDictionary()
@@ -41,7 +42,8 @@ def traced_pattern(derivatives: Derivatives, size: int, moving: Indices) -> Trac
         lower = (columns >= 0) & (columns <= rows)
         rows, columns = rows[lower], columns[lower]
         starts = np.searchsorted(rows, np.arange(len(moving) + 1))
-        found = TracedPattern(plan(len(moving), *jacobian, rows, columns), starts, columns)
+        constant = None if derivatives.objective_hessian is None else derivatives.objective_hessian[lower]
+        found = TracedPattern(plan(len(moving), *jacobian, rows, columns), starts, columns, constant)
         if len(known) == REMEMBERED_SETS:
             del known[next(iter(known))]
     known[key] = found

@@ -89,8 +89,8 @@ def plain(value: Any) -> Any:
         return value if _NUMBERS.issuperset(map(type, value)) else kind(map(plain, value))
     if kind is dict:
         return {key: plain(item) for key, item in value.items()}
-    if kind is SymbolArray or (kind is np.ndarray and value.dtype == object):
-        return _numbers(value)
+    if kind is SymbolArray or kind is np.ndarray:
+        return _numbers(value) if value.dtype == object else np.asarray(value)
     return plain(value.resolved()) if isinstance(value, Deferred) else bare(number(value))
 
 

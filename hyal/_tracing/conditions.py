@@ -19,8 +19,8 @@ Conditions = Sequence[tuple[int, bool]]
 
 # All the questions about one function may visit this many nodes, a few tenths of a second's work.
 _MOST_VISITS = 300_000
-# A proof may cut the box into this many parts, and the search for a point may take this many steps.
-_MOST_PARTS = 48
+# A proof looks at few parts of the box before the search for a point, and at many if that fails.
+FEW_PARTS, MOST_PARTS = 16, 512
 _MOST_STEPS = 24
 # Multiples of the step that would close the gap to a branch if that were linear.
 _STEP_LENGTHS = np.array([0.1, 0.5, 0.9, 1.0, 1.001, 1.1, 1.5, 2.0, 4.0])[:, None]
@@ -109,7 +109,7 @@ class Analysis:
         )
         return self._box.samples[matches.argmax()] if matches.any() else None
 
-    def rules_out(self, conditions: Conditions, parts: int = _MOST_PARTS) -> bool:
+    def rules_out(self, conditions: Conditions, parts: int) -> bool:
         """Whether intervals prove that they never all hold, on the box or on each of some parts of it."""
         order, limits = self._cone(node for node, _ in conditions), limits_of(self._tape, conditions)
         inputs = [node for node in order if node in self._inputs]

@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 
 from hyal._arrays import Floats, Indices
+from hyal._kernels.graphs import needed
 from hyal._tracing.tape import Tape
 
 
@@ -32,30 +33,14 @@ class Graph:
 def extract(tape: Tape, outputs: Sequence[int]) -> Graph:
     """The nodes that the outputs need, depth first, so that a value is made shortly before its use."""
     nodes, n_inputs = tape.nodes, len(tape.point)
-    order = list(range(n_inputs))
+    table = np.fromiter(chain.from_iterable(nodes), np.int32, 4 * len(nodes)).reshape(-1, 4)
+    operands = table[:, 1:].copy()
+    kept = np.concatenate([np.arange(n_inputs), needed(operands, n_inputs, np.array(outputs, np.int32))])
     # The extra last entry stands for the operand -1.
-    seen = [True] * n_inputs + [False] * (len(nodes) - n_inputs) + [True]
-    stack = list(reversed(outputs))
-    while stack:
-        node = stack.pop()
-        if node < 0:
-            order.append(~node)
-        elif not seen[node]:
-            seen[node] = True
-            stack.append(~node)
-            _, a, b, c = nodes[node]
-            if not seen[c]:
-                stack.append(c)
-            if not seen[b]:
-                stack.append(b)
-            if not seen[a]:
-                stack.append(a)
-    kept = np.array(order, dtype=np.intp)
     numbers = np.full(len(nodes) + 1, -1, dtype=np.int32)
     numbers[kept] = np.arange(kept.size)
-    table = np.fromiter(chain.from_iterable(nodes), np.int32, 4 * len(nodes)).reshape(-1, 4)[kept]
     constants = np.zeros(len(nodes))
     constants[list(tape.constants)] = list(tape.constants.values())
     return Graph(
-        n_inputs, table[:, 0].copy(), numbers.take(table[:, 1:]), constants[kept], numbers.take(outputs)
+        n_inputs, table[kept, 0], numbers.take(operands[kept]), constants[kept], numbers.take(outputs)
     )

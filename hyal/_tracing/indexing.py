@@ -20,6 +20,7 @@ from hyal._tracing.arrays import (
 from hyal._tracing.selections import Selection
 from hyal._tracing.symbols import (
     WHOLES,
+    Bool,
     Condition,
     Float,
     Integer,
@@ -133,7 +134,9 @@ def _stored(value: Any, present: Any) -> Any:
     if isinstance(present, complex) and type(value) in (int, float, np.float64):
         return complex(value)
     floats = type(present) in (Symbol, Float, float, np.float64)
-    return as_number(value) if floats and type(value) in (Integer, Condition, Float, int, bool) else value
+    return (
+        as_number(value) if floats and type(value) in (Integer, Condition, Bool, Float, int, bool) else value
+    )
 
 
 def _assigned_by_mask(array: SymbolArray, mask: Any, value: Any) -> bool:

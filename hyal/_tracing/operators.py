@@ -13,6 +13,7 @@ from hyal._tracing.formulas import FORMULAS
 from hyal._tracing.symbols import (
     REAL_SYMBOLS,
     WHOLES,
+    Bool,
     Float,
     Integer,
     Symbol,
@@ -32,7 +33,8 @@ _NUMBER = (
 )
 _SCALARS = REAL_SYMBOLS | {float, int, np.float64}
 _OPERANDS = (Symbol, numbers.Number, np.generic, np.ndarray, list, tuple)
-_PYTHONS = frozenset((Float, Integer, float, int, bool))
+_PYTHONS = frozenset((Float, Integer, Bool, float, int, bool))
+_COUNTS = WHOLES | {Bool, bool}
 _RAISING = ("truediv", "floordiv", "mod", "pow")
 
 Method = Callable[..., Any]
@@ -68,8 +70,16 @@ def _keeping_type(name: str, general: Method, reflected: bool) -> Method:
         result = general(as_kind(Symbol, self), as_kind(Symbol, other))
         if name in _RAISING and (isinstance(b, Symbol) or name == "pow" or b == 0):
             checked(result, on_numbers, a, b)
-        whole = type(a) in WHOLES and type(b) in WHOLES and name != "truediv"
+        whole = type(a) in _COUNTS and type(b) in _COUNTS and name != "truediv"
         return as_kind(Integer if whole and (name != "pow" or number(b) >= 0) else Float, result)
+
+    return method
+
+
+def _giving_bool(general: Method) -> Method:
+    def method(self: Symbol, other: Any) -> Any:
+        result = general(self, other)
+        return as_kind(Bool, result) if type(other) in _PYTHONS else result
 
     return method
 
@@ -80,6 +90,8 @@ def _unary(name: str, ufunc: np.ufunc) -> Method:
             return getattr(operator, name)(self.number())
         if type(self) is Symbol and name != "invert":
             return FORMULAS[ufunc.__name__](self)
+        if type(self) is Bool:
+            return -1 - self if name == "invert" else getattr(operator, name)(as_kind(Integer, self))  # type: ignore[operator]
         return as_kind(type(self), ufunc(self)) if type(self) in _PYTHONS else ufunc(self)
 
     return method
@@ -156,7 +168,9 @@ for _name, _ufunc in (_ARITHMETIC | _OTHERS).items():
         _method = _operator(_name, _ufunc, bool(_prefix))
         _define(_prefix + _name, _method)
         if _name in _ARITHMETIC:
-            _define(_prefix + _name, _keeping_type(_name, _method, bool(_prefix)), Float, Integer)
+            _define(_prefix + _name, _keeping_type(_name, _method, bool(_prefix)), Float, Integer, Bool)
+        elif _name != "divmod":
+            _define(_prefix + _name, _giving_bool(_method), Float, Integer, Bool)
 for _name, _ufunc in {
     "neg": np.negative,
     "abs": np.absolute,

@@ -9,7 +9,7 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._kernels.operations import Op
 from hyal._tracing.box import Box
-from hyal._tracing.conditions import Analysis, Conditions, Exhausted
+from hyal._tracing.conditions import FEW_PARTS, MOST_PARTS, Analysis, Conditions, Exhausted
 from hyal._tracing.recorder import CHANGES, Path, Recorder, Untraceable
 from hyal._tracing.tape import Branch, Tape
 
@@ -99,7 +99,7 @@ class Explorer:
         return [position for position, (low, high, _) in enumerate(bounds) if low != high]
 
     def _follow(self, first: Path) -> None:
-        pending, unseen = [(first, 0)], list[Branch]()
+        pending, unseen = [(first, 0)], list[tuple[Branch, Conditions]]()
         self._paths.append(first)
         most = min(MOST_PATHS, self._recorder.allowance.calls)
         while pending:
@@ -119,7 +119,7 @@ class Explorer:
                 wanted = [*(every[earlier] for earlier in positions[:count]), (branch.node, not branch.taken)]
                 point = self._analysis.sample_where(wanted)
                 if point is None:
-                    if self._analysis.rules_out(wanted):
+                    if self._analysis.rules_out(wanted, FEW_PARTS):
                         continue
                     point = self._analysis.search(wanted)
                 if point is not None and len(self._paths) >= most:
@@ -134,14 +134,16 @@ class Explorer:
                 elif other is not None and not _diverges(_conditions(other), every):
                     raise self._recorder.refusal(branch.site, CHANGES)
                 elif not self._analysis.is_coincidence(*wanted[-1]):
-                    unseen.append(branch)
+                    unseen.append((branch, wanted))
         self._check_unseen(unseen)
 
-    def _check_unseen(self, unseen: list[Branch]) -> None:
+    def _check_unseen(self, unseen: list[tuple[Branch, Conditions]]) -> None:
         """A branch that was neither taken nor ruled out may be left only if another path ran its code."""
         seen = {(branch.site, branch.taken) for path in self._paths for branch in path.branches}
-        for branch in unseen:
-            if (branch.site, not branch.taken) not in seen:
+        for branch, wanted in unseen:
+            if (branch.site, not branch.taken) not in seen and not self._analysis.rules_out(
+                wanted, MOST_PARTS
+            ):
                 reason = (
                     f"it has a branch on x that no point was found to take, but that may be taken; {_REWRITE}"
                 )

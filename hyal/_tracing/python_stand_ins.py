@@ -17,6 +17,7 @@ from hyal._tracing.operators import rounding
 from hyal._tracing.ordering import in_order
 from hyal._tracing.symbols import (
     REAL_SYMBOLS,
+    Bool,
     Float,
     Symbol,
     as_kind,
@@ -157,7 +158,7 @@ def _quantifier(builtin: Any, combine: str) -> Callable[[Iterable[Any]], Any]:
         if recording() and (inert or isinstance(items, list | tuple | np.ndarray)):
             items = list(items)
             if _are_traceable(items):
-                return reduce(ALL_FORMULAS[combine], map(as_truth, items))
+                return as_kind(Bool, reduce(ALL_FORMULAS[combine], map(as_truth, items)))
         return builtin(items)
 
     return call
@@ -242,7 +243,7 @@ def _math(function: Any, formula: Callable[..., Any]) -> StandIn:
         if type(result) is tuple:
             return tuple(as_kind(Float, part) for part in result)
         if type(result) is not Symbol:
-            return result
+            return as_kind(Bool, result)
         return as_kind(
             Float, result if function in (math.fsum, math.dist) else checked(result, function, *args)
         )

@@ -23,6 +23,7 @@ from hyal._tracing.arrays import (
     live_tape,
     objects,
     on_numbers,
+    plain,
     wrap,
 )
 from hyal._tracing.library import apply_method, apply_routine
@@ -111,8 +112,13 @@ def _function(function: Any) -> StandIn:
 
 def method_stand_in(name: str, method: FunctionType) -> Any:
     def call(*args: Any, **options: Any) -> Any:
-        if CURRENT.get() is None:
+        tape = CURRENT.get()
+        if tape is None:
             return method(*args, **options)
+        if tape.library and not live_tape(
+            (args, options)
+        ):  # The library's own call, which needs numbers back.
+            return method(*plain(args), **plain(options))
         return _met(apply_method(name, method, args, options))
 
     return update_wrapper(call, method)

@@ -58,6 +58,13 @@ class Condition(Symbol):
     stands_for = np.bool_
 
 
+class Bool(Condition):
+    """A symbol for one of Python's own truth values, which count as integers."""
+
+    __slots__ = ()
+    stands_for = bool
+
+
 class Float(Symbol):
     """A symbol for one of Python's own floats, which print differently, and raise where NumPy's warn."""
 
@@ -75,9 +82,9 @@ class Integer(Symbol):
         return int(value) if math.isfinite(value) else value
 
 
-REAL_SYMBOLS = frozenset((Symbol, Condition, Float, Integer))
+REAL_SYMBOLS = frozenset((Symbol, Condition, Bool, Float, Integer))
 WHOLES = frozenset((Integer, int, np.int64, np.int32))
-_TRUTHS = frozenset((Condition, bool, np.bool_))
+_TRUTHS = frozenset((Condition, Bool, bool, np.bool_))
 
 
 def is_live(value: object) -> bool:

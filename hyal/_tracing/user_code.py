@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 # Code is told by its module's name, not by its folder: a user's model may be installed beside NumPy.
 _LIBRARIES = frozenset(
     (
-        *("numpy", "scipy", "pandas", "hyal"),
+        *("numpy", "scipy", "pandas", "hyal", "uarray"),
         # These hold, check or show values and compute none, and their code reaches far.
         *("joblib", "tqdm", "rich", "loguru", "matplotlib", "IPython", "ipykernel", "pytest", "_pytest"),
         *(

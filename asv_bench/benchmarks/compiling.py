@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.optimize import rosen
 
 import hyal
 from hyal._evaluation.compiling import compile_problem
@@ -85,13 +86,17 @@ class ArrayCode:
     def seconds(self, compile: Any, cap: float | None = None) -> float:
         problem = hyal.Problem(*self.model, compile=compile)
         evaluations = 200 if SMALL else None
-        return cpu_seconds(lambda: hyal.solve(problem, seed=1, threads=1, max_time=cap, max_evals=evaluations))
+        return cpu_seconds(
+            lambda: hyal.solve(problem, seed=1, threads=1, max_time=cap, max_evals=evaluations)
+        )
 
     @unit("ratio")
     def track_auto_over_best(self, case: str) -> float:
         """The target is at most 1.5. A rival is stopped once it has clearly lost."""
         cap = 4 * self.seconds("auto") + 1
-        auto, *rivals = least(*(partial(self.rival, choice, cap) for choice in ("auto", True, False)), repeats=3)
+        auto, *rivals = least(
+            *(partial(self.rival, choice, cap) for choice in ("auto", True, False)), repeats=3
+        )
         return auto / min(rivals)
 
     def rival(self, compile: Any, cap: float) -> float:
@@ -103,6 +108,16 @@ class ArrayCode:
         return taken if compile == "auto" or time.perf_counter() - began < cap else np.inf
 
 
+class Minimize:
+    @unit("times faster")
+    def track_gain_from_auto(self) -> float:
+        """On Rosenbrock's function of 20 variables, as in the manual."""
+        options = {"bounds": [(-5, 5)] * 20, "rng": 1, "threads": 1, "max_evals": 200 if SMALL else None}
+        solves = (partial(hyal.minimize, rosen, compile=choice, **options) for choice in (False, "auto"))
+        called, compiled = least(*(partial(cpu_seconds, solve) for solve in solves), repeats=3)
+        return called / compiled
+
+
 class Tracing:
     params = (("two variables", "double_integrator"),)
     param_names = ("problem",)
@@ -112,7 +127,9 @@ class Tracing:
             self.problem = hyal.make("problem", name, nodes=210)
         else:
             self.problem = hyal.Problem(
-                lambda x: np.sin(3 * x[0]) + (x[1] - 1) ** 2, [(-2, 2), (0, 3)], ineq=lambda x: x[0] - x[1] ** 2
+                lambda x: np.sin(3 * x[0]) + (x[1] - 1) ** 2,
+                [(-2, 2), (0, 3)],
+                ineq=lambda x: x[0] - x[1] ** 2,
             )
 
     @unit("milliseconds")

@@ -25,8 +25,8 @@ from hyal._tracing.verify import disagreement
 # Tracing and checking may each call the functions this share of `max_evals` times.
 _SHARE_OF_CAP = 0.25
 # Compiling pays while the mean size of a NumPy call is below this polynomial in the number of variables n,
-# constant term first. Recording costs time for each element, and calling costs time for each call; a black box
-# needs about n times as many evaluations, and handling each takes time in proportion to n. The benchmark
+# constant term first. Recording costs time for each element, and calling costs time for each call; a black
+# box needs about n times as many evaluations, and handling each takes time in proportion to n. The benchmark
 # `ArrayCode` measures how well this chooses.
 _ELEMENTS_PER_CALL = (300.0, 10.0, 0.1)
 # The plain points of a check may take about this many of Python's and NumPy's steps in all.

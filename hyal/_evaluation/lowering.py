@@ -22,6 +22,8 @@ class Code:
 
 def lower(graph: Graph) -> Code:
     """The program that computes the graph's outputs."""
-    ops, operands, outputs = (np.asarray(part, np.int32) for part in (graph.ops, graph.operands, graph.outputs))
+    ops, operands, outputs = (
+        np.asarray(part, np.int32) for part in (graph.ops, graph.operands, graph.outputs)
+    )
     steps, constants, registers = Lowering(graph.n_inputs, ops, operands, graph.constants, outputs).allocate()
     return Code(steps, constants, graph.n_inputs, len(outputs), registers)

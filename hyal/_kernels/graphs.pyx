@@ -9,7 +9,7 @@ import numpy as np
 
 
 def needed(const int32_t[:, ::1] reads, Py_ssize_t inputs, const int32_t[::1] outputs):
-    """The nodes but inputs that the outputs need, depth first. A node's `reads` are visited in their order."""
+    """The nodes but inputs that the outputs need, depth first. A node's `reads` are visited in order."""
     cdef Py_ssize_t size = reads.shape[0], top = 0, count = 0, k
     cdef int32_t node
     order = np.empty(size, np.int32)
@@ -101,8 +101,8 @@ cdef class Lowering:
             else:
                 self.rewrite(node, Fused.DIVIDE, k, a)
         elif self.codes[a] == Op.CONST and op != Op.DIV:
-            k = self.constants[a]
-            self.rewrite(node, Fused.SCALE if op == Op.MUL else Fused.SHIFT if op == Op.ADD else Fused.REFLECT, k, b)
+            op = Fused.SCALE if op == Op.MUL else Fused.SHIFT if op == Op.ADD else Fused.REFLECT
+            self.rewrite(node, op, self.constants[a], b)
         elif op == Op.ADD:
             if not self.fuse_term(node, b, a):
                 self.fuse_term(node, a, b)

@@ -90,7 +90,7 @@ cdef class TapeFunctions(Functions):
     cdef int hessian(self, const double* x, const double* weights, double* entries) except -1 nogil:
         cdef Py_ssize_t i, entry, count
         cdef bint is_known = self.objective_hessian != NULL, varies = False
-        cdef double factor
+        cdef double factor, unit
         for i in range(1 + self.pattern.m):
             self.output_weights[i] = weights[i] * self.weights[i]
             if self.is_constant[i] or (is_known and i == 0):
@@ -104,7 +104,8 @@ cdef class TapeFunctions(Functions):
             if is_known:
                 factor = weights[0] * self.weights[0] * self.units[i]
                 for entry in range(self.hessian_starts[i], self.hessian_starts[i + 1]):
-                    entries[entry] += factor * self.objective_hessian[entry] * self.units[self.hessian_columns[entry]]
+                    unit = self.units[self.hessian_columns[entry]]
+                    entries[entry] += factor * self.objective_hessian[entry] * unit
         return 0
 
     cdef void gather(

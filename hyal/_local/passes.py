@@ -6,9 +6,9 @@ from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation.blas import OneBlasThread, UsualBlasThreads
 from hyal._evaluation.steps import Ahead, Evaluate, Request, Steps, blocking
-from hyal._local.interior import InteriorPoint
 from hyal._kernels.sqp import Wants
 from hyal._kernels.stepper import Stepper
+from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._local.scaled_model import ScaledModel, Scaling
 from hyal._local.sqp import SQP, check_size

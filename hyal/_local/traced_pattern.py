@@ -14,7 +14,7 @@ REMEMBERED_SETS = 4  # such as all variables, and all but the integers
 
 
 class TracedPattern(NamedTuple):
-    """With the lower triangle of the Hessian in compressed rows, and a quadratic objective's entries there."""
+    """With the lower triangle of the Hessian in compressed rows, and a quadratic objective's entries."""
 
     pattern: Pattern
     hessian_starts: Indices

@@ -16,7 +16,7 @@ from hyal._evaluation.blas import OneBlasThread
 from hyal._evaluation.steps import Steps, drive
 from hyal._local.model_step import ModelStep, Subproblem
 from hyal._local.regression import Quadratics, term_count
-from hyal._model.contracts import LocalModel, violation
+from hyal._model.contracts import LocalModel
 from hyal._registry.settings import Settings, count, positive
 
 _LARGEST_RADIUS = 0.5

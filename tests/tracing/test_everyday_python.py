@@ -24,6 +24,7 @@ Y = np.array([1.0, 0.4, 2.0, 2.5, 0.1, 3.0, 2.0])
 GAPS = np.where(np.arange(7) % 3 == 1, np.nan, Y)
 M = np.array([[4.0, 1, 0], [1, 3, -1], [0, -1, 5]])
 SIZES = [1.5, 2.0, 4.0, 4.5]
+Pair = namedtuple("Pair", "a b")
 NAMES = {"np": np, "math": math, "special": special, "stats": stats, "linalg": linalg, "distance": distance}
 NAMES |= {
     "interpolate": interpolate,
@@ -45,45 +46,68 @@ NAMES |= {"GRID": interpolate.RegularGridInterpolator((T, T), np.outer(Y, Y + T)
 
 # Each is a function of three variables between 0.2 and 3.8.
 EXPRESSIONS = """
-sin(x[0]), math.log(x[0], 3), math.hypot(*x), math.atan2(x[0], 2), math.fsum(v * v for v in x), math.dist(x, Y[:3])
-math.gamma(x[0]), math.lgamma(x[1]), math.erf(x[0]), math.floor(x[0]) * x[1], math.modf(x[0]), math.sqrt(x @ x)
-float(x[0]) / float(x[1]), np.float64(x[0]) ** 2, [float(v) ** 1.5 for v in x], sum(x.tolist()), x[0].item() % 1
+sin(x[0]), math.log(x[0], 3), math.hypot(*x), math.atan2(x[0], 2), math.fsum(v * v for v in x)
+math.dist(x, Y[:3])
+math.gamma(x[0]), math.lgamma(x[1]), math.erf(x[0]), math.floor(x[0]) * x[1], math.modf(x[0])
+math.sqrt(x @ x)
+float(x[0]) / float(x[1]), np.float64(x[0]) ** 2, [float(v) ** 1.5 for v in x], sum(x.tolist())
+x[0].item() % 1
 max(x), min(x[0], 2, x[1]), max(v * v for v in x), max(x, key=lambda v: -v), max([], default=x[0]), sorted(x)
 (float(x[0]) > 1) + (float(x[1]) > 2), -(int(x[0]) == 1), x[0] * any(v > 3 for v in x), x[0] * all(x > 1)
 x[1] if all(1 < v < 3 for v in x) else x[0]
 x[0] if isinstance(x[0], float) and type(x[0]) is np.float64 and type(float(x[0])) is float else 0
 x[0] if type(x) is np.ndarray and isinstance(int(x[0]), int) and isinstance(2.0, int | float) else 0
 x[x > 2].sum(), np.sum(np.log(x[x > 1]) ** 2), np.mean(Y[T < x[0]]), len(x[x > 2]) * x[0], sum(x[x > 2])
-np.max(Y[T < x[0]] * x[1]), np.std(Y[T < x[0] + 1]) * x[1], Y[T < x[0]] @ T[T < x[0]], np.cumsum(x[x > 2])[-1:].sum()
-SIZES[int(x[0])] * x[1], Y[int(x[0]) + 1], Y[x.astype(int)], M[int(x[0] / 2), int(x[1] / 2)], M[:, round(x[0] / 2)]
-PAIRS[int(x[0])][1], [2, 3, 5, 7][int(x[0])], {0: 1, 1: 4, 2: 9, 3: 8}[int(x[0])], x[int(x[0] / 2)], Y[-int(x[0])]
+np.max(Y[T < x[0]] * x[1]), np.std(Y[T < x[0] + 1]) * x[1], Y[T < x[0]] @ T[T < x[0]]
+np.cumsum(x[x > 2])[-1:].sum()
+SIZES[int(x[0])] * x[1], Y[int(x[0]) + 1], Y[x.astype(int)], M[int(x[0] / 2), int(x[1] / 2)]
+M[:, round(x[0] / 2)]
+PAIRS[int(x[0])][1], [2, 3, 5, 7][int(x[0])], {0: 1, 1: 4, 2: 9, 3: 8}[int(x[0])], x[int(x[0] / 2)]
+Y[-int(x[0])]
 sum(k * x[1] for k in range(int(x[0]))), np.take(Y, int(x[0])), np.array([3, 1, 4, 1])[int(x[0])] * x[1]
 np.sort(x), np.median(x * Y[:3]), np.percentile(x[0] * T - Y, [10, 75]), np.sort(np.outer(x, Y) - T, axis=0)
 Y[np.argmax(x)], x[np.argmin(x)], np.searchsorted(T, x[0]), np.digitize(x, T), x[np.argsort(x)]
-np.linalg.solve(M + np.diag(x), x), np.linalg.inv(M * x), np.linalg.det(M - np.outer(x, x)), linalg.solve(M, x)
-np.linalg.solve([[0, x[0]], [x[1], 1]], np.eye(2)), np.linalg.slogdet(M * x)[1], np.linalg.cholesky(M + np.diag(x))
-np.polyfit(T, np.exp(-x[0] * T), 2), np.linalg.lstsq(np.vander(T, 2), Y ** x[0])[:2], linalg.cho_solve(linalg.cho_factor(M), x)
-integrate.simpson(np.exp(x[0] * T), x=T), signal.lfilter([1], [1, -0.5], x), ndimage.gaussian_filter1d(x[0] * Y, 1)
-abs(np.fft.rfft(x * x)), abs(scipy.fft.fft(x)), integrate.cumulative_trapezoid(x), np.piecewise(x, [x < 1], [np.sin, 2])
+np.linalg.solve(M + np.diag(x), x), np.linalg.inv(M * x), np.linalg.det(M - np.outer(x, x))
+linalg.solve(M, x)
+np.linalg.solve([[0, x[0]], [x[1], 1]], np.eye(2)), np.linalg.slogdet(M * x)[1]
+np.linalg.cholesky(M + np.diag(x))
+np.polyfit(T, np.exp(-x[0] * T), 2), np.linalg.lstsq(np.vander(T, 2), Y ** x[0])[:2]
+linalg.cho_solve(linalg.cho_factor(M), x)
+integrate.simpson(np.exp(x[0] * T), x=T), signal.lfilter([1], [1, -0.5], x)
+ndimage.gaussian_filter1d(x[0] * Y, 1)
+abs(np.fft.rfft(x * x)), abs(scipy.fft.fft(x)), integrate.cumulative_trapezoid(x)
+np.piecewise(x, [x < 1], [np.sin, 2])
 SPLINE(x), SPLINE(x[0], 1), interpolate.PchipInterpolator(T, Y)(x), interpolate.make_interp_spline(T, Y)(x)
 interpolate.interp1d(T, Y, kind="cubic")(x), interpolate.interp1d(T, Y, fill_value="extrapolate")(2 * x)
-interpolate.interp1d(T, Y, bounds_error=False, fill_value=(0, 9))(2 * x - 1), interpolate.UnivariateSpline(T, Y, s=1)(x)
-interpolate.splev(x, interpolate.splrep(T, Y)), GRID(x[:2]), GRID((x[0], x[1])), interpolate.Akima1DInterpolator(T, Y)(x)
+interpolate.interp1d(T, Y, bounds_error=False, fill_value=(0, 9))(2 * x - 1)
+interpolate.UnivariateSpline(T, Y, s=1)(x)
+interpolate.splev(x, interpolate.splrep(T, Y)), GRID(x[:2]), GRID((x[0], x[1]))
+interpolate.Akima1DInterpolator(T, Y)(x)
 np.nansum(x[0] * GAPS), np.nanmean((x[0] - GAPS) ** 2), np.nanstd(GAPS ** x[0]), np.nanmax(x[0] * GAPS)
-np.nansum(np.sqrt(x - 2)), np.sum((x[0] - GAPS)[~np.isnan(GAPS)]), np.sum(np.exp(x[0] * GAPS)[np.isfinite(x[0] * GAPS)])
+np.nansum(np.sqrt(x - 2)), np.sum((x[0] - GAPS)[~np.isnan(GAPS)])
+np.sum(np.exp(x[0] * GAPS)[np.isfinite(x[0] * GAPS)])
 stats.norm.cdf(x), CDF(x[0], 1, x[1]), FROZEN.pdf(x), stats.norm(x[0], x[1]).logpdf(Y), stats.norm.ppf(x / 4)
-stats.norm.logcdf(-12 * x), stats.norm.logsf(x), stats.lognorm.logpdf(Y, x[0], scale=x[1]), stats.expon.sf(Y, scale=x[0])
-stats.gamma.logpdf(Y, x[0], scale=x[1]), stats.beta.pdf(Y / 4, *x[:2]), stats.t.logpdf(Y, *x), stats.chi2.pdf(Y, x[0])
+stats.norm.logcdf(-12 * x), stats.norm.logsf(x), stats.lognorm.logpdf(Y, x[0], scale=x[1])
+stats.expon.sf(Y, scale=x[0])
+stats.gamma.logpdf(Y, x[0], scale=x[1]), stats.beta.pdf(Y / 4, *x[:2]), stats.t.logpdf(Y, *x)
+stats.chi2.pdf(Y, x[0])
 stats.weibull_min.logpdf(Y, x[0], scale=x[1]), stats.weibull_min.cdf(Y, x[0]), stats.laplace.logpdf(Y, x[0])
-stats.logistic.cdf(x), stats.cauchy.pdf(x), stats.gumbel_r.logpdf(x), stats.uniform.cdf(x, 1, 2), stats.norm.isf(x / 4)
-stats.poisson.logpmf([0, 1, 7], x), stats.binom.pmf([0, 2, 5], 5, x / 4), stats.nbinom.logpmf(3, x[0], x[1] / 4)
-special.gammaln(9 * x - 12), special.gamma(x - 3), special.digamma(5 * x - 6), special.betaln(x, 2), special.beta(*x[:2])
+stats.logistic.cdf(x), stats.cauchy.pdf(x), stats.gumbel_r.logpdf(x), stats.uniform.cdf(x, 1, 2)
+stats.norm.isf(x / 4)
+stats.poisson.logpmf([0, 1, 7], x), stats.binom.pmf([0, 2, 5], 5, x / 4)
+stats.nbinom.logpmf(3, x[0], x[1] / 4)
+special.gammaln(9 * x - 12), special.gamma(x - 3), special.digamma(5 * x - 6), special.betaln(x, 2)
+special.beta(*x[:2])
 special.logsumexp(x), special.softmax(x), special.log_softmax(x), special.logit(x / 4), special.log_expit(x)
-special.erfinv(x / 4), special.ndtri(x**9 / 4**9), special.erfcx(8 * x), special.entr(x), special.rel_entr(x, 2)
-special.huber(2, x), special.pseudo_huber(2, x), special.boxcox(x, x[0]), special.exprel(x), special.xlog1py(x, x)
-distance.cdist(x[None], M), distance.squareform(distance.pdist(M * x, "sqeuclidean")), distance.euclidean(x, Y[:3])
+special.erfinv(x / 4), special.ndtri(x**9 / 4**9), special.erfcx(8 * x), special.entr(x)
+special.rel_entr(x, 2)
+special.huber(2, x), special.pseudo_huber(2, x), special.boxcox(x, x[0]), special.exprel(x)
+special.xlog1py(x, x)
+distance.cdist(x[None], M), distance.squareform(distance.pdist(M * x, "sqeuclidean"))
+distance.euclidean(x, Y[:3])
 abs(1 / (x[0] + 1j * T)), np.exp(1j * x).real, np.angle(complex(x[0], x[1]) ** 3), np.sqrt(x - 2 + 1j).imag
-np.real(np.tanh(x * (1 + 1j))), abs(np.sum(Y * np.exp(1j * x[0] * T))), abs((M * 1j + 1) @ x), np.log(x * 1j + 1).conj().imag
+np.real(np.tanh(x * (1 + 1j))), abs(np.sum(Y * np.exp(1j * x[0] * T))), abs((M * 1j + 1) @ x)
+np.log(x * 1j + 1).conj().imag
 """
 
 
@@ -91,7 +115,7 @@ def writes_into_copies(x):
     first, second, third = Y.copy(), np.copy(Y), 2 * Y
     first[1:4] = x
     second[second > x[0]] = x[1]
-    third[T < x[2]] -= x[0] * Y[T < x[2]]
+    third[x[2] > T] -= x[0] * Y[x[2] > T]
     return first + second + third
 
 
@@ -159,7 +183,7 @@ FUNCTIONS = {
     "arguments": functools.partial(
         lambda data, curve, x: data[x[0] > T].sum() + curve(x[1]), Y, NAMES["SPLINE"]
     ),
-    "named tuple": lambda x, kind=namedtuple("Pair", "a b"): math.exp(kind(*x[:2]).b),
+    "named tuple": lambda x: math.exp(Pair(*x[:2]).b),
 }
 
 
@@ -210,7 +234,8 @@ def test_an_installed_package_is_the_users_code(tmp_path, monkeypatch):
     (folder / "installed_model.py").write_text(
         "import math\n"
         "def plain(x):\n    return math.exp(x[0])\n"
-        "def guarded(x):\n    try:\n        return math.log(x[0])\n    except ValueError:\n        return -99.0\n"
+        "def guarded(x):\n    try:\n        return math.log(x[0])\n"
+        "    except ValueError:\n        return -99.0\n"
     )
     monkeypatch.syspath_prepend(folder)
     model = __import__("installed_model")

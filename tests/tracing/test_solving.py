@@ -7,6 +7,8 @@ import pytest
 from scipy import special
 
 import hyal
+from hyal._evaluation.compiled import Compiled
+from hyal._model.variables import Variables
 
 BOUNDS = [(-2, 3), (-2, 3)]
 
@@ -126,3 +128,23 @@ def test_a_solve_inside_an_objective():
     assert result.evaluator == "python"
     assert "two solves" in result.evaluator_note
     assert result.x == pytest.approx([1], abs=0.05)
+
+
+@pytest.mark.parametrize("ineq", [None, lambda x: np.sum(x**4) - 1])
+def test_a_quadratic_objective_has_one_hessian(ineq):
+    root = np.random.default_rng(0).normal(size=(6, 6))
+    matrix = root @ root.T + np.eye(6)
+    problem = hyal.Problem(lambda x: x @ matrix @ x / 2 - 9 * x.sum(), [(-9, 9)] * 6, ineq=ineq)
+    derivatives = Compiled(problem, Variables(problem)).derivatives
+    np.testing.assert_allclose(derivatives.objective_hessian, matrix.ravel())
+    sparse, dense = (hyal.solve(problem, seed=1, local=local) for local in ("sparse", "sqp"))
+    assert sparse.success
+    np.testing.assert_allclose(sparse.x, dense.x, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "objective", [lambda x: x[0] ** 3, lambda x: abs(x[0]) * x[1], lambda x: x[0] / x[1]]
+)
+def test_another_objective_has_not(objective):
+    problem = hyal.Problem(objective, [(1, 2)] * 2)
+    assert Compiled(problem, Variables(problem)).derivatives.objective_hessian is None

@@ -16,6 +16,8 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+import numpy as np
+
 from hyal._arrays import Floats
 from hyal._kernels.job import Job
 
@@ -42,6 +44,15 @@ T = TypeVar("T")
 Request = Floats | Job | Ahead | Either
 Steps = Generator[Request, Any, T]
 Evaluate = Callable[[Request], Any]
+
+
+def work_of(request: Request, cost: float) -> float:
+    """In evaluations of `cost` nanoseconds each. What spare workers do besides counts as none."""
+    if isinstance(request, np.ndarray):
+        return len(request)
+    if isinstance(request, Job):
+        return request.work / cost
+    return len(request.first) if isinstance(request, Either) else 0
 
 
 def drive(steps: Steps[T], evaluate: Evaluate) -> T:

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from hyal._evaluation.scales import Scales
-from hyal._evaluation.steps import Steps
+from hyal._evaluation.steps import Steps, work_of
 from hyal._evaluation.view import ProblemView
 from hyal._integer.dives import Dives
 from hyal._integer.exchanges import Exchanges
@@ -16,7 +16,6 @@ from hyal._integer.milps import MILPs
 from hyal._integer.policy import IntegerPolicy
 from hyal._integer.tabu import Tabu
 from hyal._integer.workspace import Point, Workspace
-from hyal._kernels.job import Job
 from hyal._local.outcome import Known, LocalEnd
 from hyal._model.contracts import Local
 from hyal._model.variables import Region
@@ -143,7 +142,7 @@ class IntegerSearch:
             while True:
                 request = steps.send(answer)
                 answer = yield request
-                self._space.spent += request.work if isinstance(request, Job) else len(request) * self._cost
+                self._space.spent += work_of(request, self._cost) * self._cost
         except StopIteration:
             return
         finally:

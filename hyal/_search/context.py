@@ -12,9 +12,8 @@ from hyal._evaluation.budget import Budget, Stop
 from hyal._evaluation.compiled import Compiled
 from hyal._evaluation.linear_rows import linear_rows
 from hyal._evaluation.scales import Scales, spreads, tightening
-from hyal._evaluation.steps import Either, Request
+from hyal._evaluation.steps import Request, work_of
 from hyal._evaluation.view import ProblemView
-from hyal._kernels.job import Job
 from hyal._lagrangian.loop import Loop, Method
 from hyal._local.outcome import LocalEnd
 from hyal._model.contracts import violation
@@ -182,12 +181,7 @@ class Context:
 
     def charge(self, request: Request) -> None:
         """Count a request as work: points when they are asked for, and a job once it has run."""
-        if isinstance(request, np.ndarray):
-            self.work += len(request)
-        elif isinstance(request, Job):
-            self.work += request.work / self.cost
-        elif isinstance(request, Either):  # what spare workers do besides costs no time
-            self.work += len(request.first)
+        self.work += work_of(request, self.cost)
 
     def seed(self) -> int:
         """For an activity's own random numbers."""

@@ -130,8 +130,7 @@ class BlackBox:
         """The journal's evaluations in the order of the file, once one of them has been checked again."""
         if self._journal is None:
             return iter(())
-        noise = getattr(self._problem, "noise", "auto")
-        if self._calls and isinstance(noise, str) and noise == "auto":
+        if self._calls and isinstance(self._problem.noise, str):  # "auto", and so not known to be noisy
             self._journal.recheck(self._outcome_at)
         return ((np.frombuffer(x).copy(), self._finish(outcome)) for x, outcome in self._journal.evaluations)
 

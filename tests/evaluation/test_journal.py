@@ -151,6 +151,7 @@ def test_the_rounding_of_another_processor_is_allowed(path):
 
 
 def test_a_noisy_function_goes_on_as_the_message_says(path):
+    assert run(path, scale=1.01, noise=0.01) == (ROWS, [], 7)
     path.write_text(path.read_text().replace('"recheck": true', '"recheck": false'))
     assert run(path, scale=1.01) == (ROWS, [], 7)
 

@@ -1,9 +1,7 @@
 """IPOPT, from the casadi wheel, with exact derivatives of the traced problem."""
 
-import contextlib
-import signal
-import threading
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
 from typing import Any
 
 import casadi
@@ -12,6 +10,7 @@ import numpy as np
 from hyal._arrays import Floats
 from hyal._baselines.meter import Meter
 from hyal._baselines.symbolic import symbolic
+from hyal._local.ipopt import interrupts_kept
 from hyal._model.problem import Problem
 
 OPTIONS = {
@@ -50,27 +49,6 @@ class _Witness(casadi.Callback):
         return [np.nan]
 
 
-@contextlib.contextmanager
-def _interrupts_kept(witness: _Witness) -> Iterator[None]:
-    """Hand what Ctrl-C raises to the witness. casadi would take it for one failed solve, and go on."""
-    handler = signal.getsignal(signal.SIGINT)
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-
-    def keep(*arguments: Any) -> None:
-        try:
-            handler(*arguments)
-        except BaseException as error:
-            witness.raised = error
-
-    signal.signal(signal.SIGINT, keep)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-
-
 def ipopt(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool) -> str:
     """IPOPT as in the paper: exact gradients and Jacobians, and a limited-memory Hessian."""
     return _solve(meter, x, rng, keep_searching, "limited-memory")
@@ -97,7 +75,7 @@ def _solve(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bo
     }
     solver = casadi.nlpsol("watched", "ipopt", watched, options | derivatives | {"no_nlp_grad": True})
     while True:
-        with _interrupts_kept(witness):
+        with interrupts_kept(functools.partial(setattr, witness, "raised")):
             solution = solver(x0=x, **limits)
         if witness.raised is not None:
             raise witness.raised

@@ -1,7 +1,10 @@
 """IPOPT as a local solver, through casadi's callbacks."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Sequence
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,7 @@ OPTIONS = {
     "error_on_fail": False,
     "no_nlp_grad": True,
     "calc_lam_p": False,
+    "inputs_check": False,  # it only prints a warning about surplus equalities
     "ipopt.sb": "yes",
     "ipopt.print_level": 0,
     "ipopt.option_file_name": "",  # or it reads an ipopt.opt that lies in the working folder
@@ -48,20 +52,41 @@ class IPOPT(Settings):
         casadi, bridge = import_extra("casadi", "casadi"), _Bridge(model)
         options = {
             **OPTIONS,
-            **bridge.options(x),
             "ipopt.tol": self.tolerance or (1e-11 if model.exact else 1e-7),
             "ipopt.max_iter": self.max_iterations,
         }
-        solver = casadi.nlpsol("hyal", "ipopt", bridge.problem(), options)
         lowest = np.repeat([0, -np.inf], [model.n_eq, model.n_ineq])
         try:
-            found = solver(x0=x, lbx=model.lower, ubx=model.upper, lbg=lowest, ubg=0)["x"]
+            with interrupts_kept(functools.partial(setattr, bridge, "error")):
+                solver = casadi.nlpsol("hyal", "ipopt", bridge.problem(), options | bridge.options(x))
+                found = solver(x0=x, lbx=model.lower, ubx=model.upper, lbg=lowest, ubg=0)["x"]
         finally:
             if bridge.error is not None:
                 raise bridge.error
         if solver.stats()["return_status"] == "NonIpopt_Exception_Thrown":
-            raise KeyboardInterrupt  # nothing else arises outside the bridge's own handler
+            raise KeyboardInterrupt  # from another signal's handler, which casadi ran and did not pass on
         return np.clip(found.full().ravel(), model.lower, model.upper)
+
+
+@contextlib.contextmanager
+def interrupts_kept(keep: Callable[[BaseException], None]) -> Iterator[None]:
+    """Hand what Ctrl-C raises to `keep`. casadi would take it for one failed solve, and go on."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def handle(*arguments: Any) -> None:
+        try:
+            handler(*arguments)
+        except BaseException as error:
+            keep(error)
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 class _Bridge:

@@ -1,5 +1,6 @@
 """IPOPT through callbacks on a model."""
 
+import signal
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -55,3 +56,32 @@ def test_without_casadi_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "casadi", None)
     with pytest.raises(ImportError, match="extra 'casadi'"):
         IPOPT()
+
+
+def test_surplus_equalities_and_a_stray_options_file_go_unnoticed(solver, tmp_path, monkeypatch):
+    """The fixture fails on any output."""
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ipopt.opt").write_text("max_iter 0\nprint_level 5\n")
+    surplus = hyal.Problem(lambda x: x[0], x0=[3], eq=lambda x: [x[0] - 1, 2 * x[0] - 2])
+    assert solver.solve(Model(surplus), np.array([3.0])).shape == (1,)
+    problem, answer = SMALL_CASES["circle"]
+    assert_allclose(solver.solve(Model(problem), problem.x0[0]), answer, atol=1e-7)
+
+
+def test_ctrl_c_ends_the_solve_and_passes_through(solver):
+    problem, _ = SMALL_CASES["unconstrained"]
+    model = Model(problem)
+    values, usual = model.values, signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def interrupted(x):
+        if model.calls == 5:
+            signal.raise_signal(signal.SIGINT)
+        return values(x)
+
+    model.values = interrupted
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solver.solve(model, problem.x0[0])
+    finally:
+        assert signal.signal(signal.SIGINT, usual) is signal.default_int_handler
+    assert model.calls == 6

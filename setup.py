@@ -9,6 +9,7 @@ Environment variables:
 
 import multiprocessing
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -41,6 +42,13 @@ VARIANTS = {
 THREADED = ("job",)
 # Contraction is off so that a traced a * b + c rounds twice, as NumPy's does.
 UNIX_FLAGS = ["-fno-math-errno", "-fno-trapping-math", "-ffp-contract=off", "-fno-wrapv"]
+# Otherwise an edit anywhere moves the hot loops across cache lines, and changes their speed.
+UNIX_FLAGS += ["-falign-functions=64", "-falign-loops=32"]
+# The kernels round by adding and subtracting a large number, and rely on NaN and inf. These flags break both.
+UNSAFE_FLAGS = {
+    *("-ffast-math", "-Ofast", "-funsafe-math-optimizations", "-fassociative-math", "-freciprocal-math"),
+    *("-ffinite-math-only", "-fno-honor-nans", "-fno-honor-infinities", "-ffp-model=fast", "/fp:fast"),
+}
 # To compile and to link: GCC and Clang, then Apple's Clang with a libomp installed beside it.
 UNIX_OPENMP = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
 MSVC_OPENMP = [(["/openmp"], [])]
@@ -60,6 +68,12 @@ def unix_flags() -> list[str]:
     given = os.environ.get("CFLAGS", "").split()
     optimize = [] if {"-O0", "-O1", "-Og"} & set(given) else ["-O3"]
     return optimize + ([] if "-g" in given else ["-g0"]) + UNIX_FLAGS
+
+
+def refuse_unsafe_flags() -> None:
+    for variable in ("CC", "CFLAGS", "CPPFLAGS", "LDFLAGS", "LDSHARED", "CL"):
+        if unsafe := sorted(UNSAFE_FLAGS.intersection(os.environ.get(variable, "").split())):
+            sys.exit(f"{variable} has {' '.join(unsafe)}, with which hyal's kernels would give wrong values")
 
 
 class BuildKernels(build_ext):
@@ -152,6 +166,7 @@ def kernel_module(source: Path) -> Extension:
     )
 
 
+refuse_unsafe_flags()
 setup(
     packages=[*find_packages(include=["hyal", "hyal.*"]), "hyal._catalog"],
     package_dir={"hyal._catalog": "registry"},

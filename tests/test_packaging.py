@@ -75,3 +75,12 @@ def test_each_instruction_set_solves_without_any_extra(variant, tmp_path):
 def test_an_instruction_set_that_is_not_there_is_refused(tmp_path):
     done = python("-c", "import hyal; hyal.solve", folder=tmp_path, HYAL_INSTRUCTION_SET="mmx")
     assert done.returncode and "this machine runs only" in done.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize(("variable", "flags"), [("CFLAGS", "-O2 -ffast-math"), ("LDFLAGS", "-Ofast")])
+def test_a_build_with_fast_math_is_refused(variable, flags, tmp_path):
+    pytest.importorskip("Cython")
+    pytest.importorskip("setuptools")
+    command = "setup.py", "build_ext", "--build-lib", str(tmp_path), "--build-temp", str(tmp_path)
+    done = python(*command, folder=ROOT, **{variable: flags})
+    assert done.returncode and f"{variable} has {flags.split()[-1]}" in done.stderr

@@ -15,6 +15,7 @@ cdef class Covariance(Population):
     cdef double[::1] weights, mean, path, sigma_path
     cdef double[:, ::1] matrix, factor  # lower triangles
     cdef Table normals, steps, work  # z, y = A z, and the weights by position
+    cdef Table ranking  # room for each point's `Ranked`, which is no larger than two doubles
 
     def configure(self, spread):
         n, parents = self.variables, self.size // 2
@@ -44,7 +45,7 @@ cdef class Covariance(Population):
         for j in range(n):
             self.mean[j] = (self.leader[j] - self.lower[j]) / (self.upper[j] - self.lower[j])
         self.normals, self.steps = Table(self.size, n), Table(self.size, n)
-        self.work = Table(self.size, 3)
+        self.work, self.ranking = Table(self.size, 3), Table(self.size, 2)
         self.members = self.trials  # no point outlives its generation
 
     cdef void begin(self, Py_ssize_t block) noexcept nogil:
@@ -81,11 +82,9 @@ cdef class Covariance(Population):
 
     cdef void weigh(self) noexcept nogil:
         """Row 0 of `work` gets the weights of the mean, and row 1 those of the covariance."""
-        cdef Ranked* ranked = <Ranked*>calloc(self.size, sizeof(Ranked))
+        cdef Ranked* ranked = <Ranked*>self.ranking.data
         cdef Py_ssize_t i, j, point
         cdef double weight, length
-        if ranked == NULL:
-            return
         rank(<double*>self.members.values.data, self.size, ranked)
         for i in range(self.size):
             point, weight, length = ranked[i].position, self.weights[i], 1e-300
@@ -95,7 +94,6 @@ cdef class Covariance(Population):
                     length += self.normals.cell(point, j)[0] ** 2
                 weight *= self.variables / length
             self.work.cell(point, 1)[0] = weight
-        free(ranked)
 
     cdef void adapt(self) noexcept nogil:
         cdef Py_ssize_t n = self.variables, j, k, block

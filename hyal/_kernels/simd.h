@@ -10,6 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#if defined(__FAST_MATH__) || defined(__ASSOCIATIVE_MATH__) || defined(_M_FP_FAST) || __FINITE_MATH_ONLY__
+#error "hyal's kernels need IEEE arithmetic: build them without -ffast-math or any of its parts"
+#endif
+
 #if !defined(__GNUC__) || defined(HYAL_SCALAR)
 #define LANES 1
 #elif defined(__AVX512F__)

@@ -53,6 +53,21 @@ def least(*measures: Callable[[], float], repeats: int = 5) -> list[float]:
     return np.min([[measure() for measure in measures] for _ in range(runs(repeats))], axis=0).tolist()
 
 
+def paired_ratio(first: Callable[[], float], second: Callable[[], float], pairs: int = 15) -> float:
+    """The median of first / second over pairs of measures that are taken back to back.
+
+    A shared or throttled processor changes speed by half for seconds at a time, even on a CPU clock. Both
+    of a pair meet the same spell, if they are short and about equally long. Two least values need not.
+    """
+    if not SMALL:
+        first(), second()  # imports, caches and page faults
+    ratios = []
+    for pair in range(runs(pairs)):
+        times = [measure() for measure in (first, second)[:: -1 if pair % 2 else 1]]
+        ratios.append(times[pair % 2] / times[1 - pair % 2])
+    return float(np.median(ratios))
+
+
 def solve_as_published(problem: hyal.Problem, evaluations: int, **keywords: Any) -> Any:
     result = hyal.solve(problem, config="paper", seed=1, max_evals=evaluations, **keywords)
     if result.evaluator != "compiled":

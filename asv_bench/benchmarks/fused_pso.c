@@ -12,7 +12,7 @@
 #include <string.h>
 #include <time.h>
 
-enum { LANES = 64, POPULATION = 4096, BLOCKS = POPULATION / LANES, GENERATIONS = 100, REPEATS = 7 };
+enum { LANES = 64, POPULATION = 4096, BLOCKS = POPULATION / LANES, GENERATIONS = 100 };
 typedef double row[LANES]; /* one number for each point of a block; a block is also a neighbourhood */
 
 #define EACH _Pragma("omp simd") for (int b = 0; b < LANES; b++)
@@ -171,18 +171,20 @@ static double processor_seconds(void) {
   return now.tv_sec + 1e-9 * now.tv_nsec;
 }
 
-int main(void) {
-  double fastest = 1e300;
+/* The mean over as many evaluations as the argument gives, since hyal's figure is a mean too. The fastest
+ * of several short spells would catch a quiet moment of the machine, which a whole solve cannot. */
+int main(int count, char **arguments) {
+  double seconds = 0, evaluations = 0, wanted = count > 1 ? atof(arguments[1]) : 1e7;
   srand48(0);
   for (int b = 0; b < LANES; b++)
     state0[b] = (uint64_t)mrand48() << 32 ^ lrand48(), state1[b] = (uint64_t)mrand48() << 32 ^ lrand48();
   for (int i = 0; i < CONSTRAINTS; i++) penalties[i] = 10;
-  for (int repeat = 0; repeat < REPEATS; repeat++) {
+  do {
     scatter();
     double began = processor_seconds();
     for (int g = 0; g < GENERATIONS; g++) generation();
-    fastest = fmin(fastest, processor_seconds() - began);
-  }
-  printf("%.3f\n", 1e9 * fastest / GENERATIONS / POPULATION);
+    seconds += processor_seconds() - began, evaluations += GENERATIONS * POPULATION;
+  } while (evaluations < wanted);
+  printf("%.3f\n", 1e9 * seconds / evaluations);
   return leader_value > 1e299; /* uses the result, so that the work cannot be optimized away */
 }

@@ -9,21 +9,30 @@ import tempfile
 import time
 from pathlib import Path
 
-import hyal
+import numpy as np
 
-from .common import INNERS, SMALL, least, nanoseconds_an_evaluation, require, unit
+import hyal
+from hyal._kernels.dispatch import INSTRUCTION_SET
+
+from .common import INNERS, SMALL, budget, least, nanoseconds_an_evaluation, paired_ratio, require, unit
 
 FUSED = ["griewank2d", "drop_wave", "power_terms", "quadratic", "double_integrator"]
 COMPILER = shlex.split(os.environ.get("CC", "cc"))
-FLAGS = ["-O3", "-march=native", "-ffast-math", "-fopenmp-simd"]
+FLAGS = ["-O3", "-ffast-math", "-fopenmp-simd", "-falign-functions=64", "-falign-loops=32"]
+# The C gets the instructions that the kernels in use have. HYAL_INSTRUCTION_SET chooses those.
+INSTRUCTIONS = {
+    "baseline": [],
+    "avx2": ["-mavx2", "-mfma"],
+    "avx512": ["-mavx512f", "-mavx512dq", "-mavx512vl", "-mfma", "-mprefer-vector-width=512"],
+}
 
 
-def ours(name: str, inner: str = "pso") -> functools.partial[float]:
-    return functools.partial(nanoseconds_an_evaluation, hyal.make("problem", name), inner)
+def ours(problem: hyal.Problem, inner: str = "pso") -> functools.partial[float]:
+    return functools.partial(nanoseconds_an_evaluation, problem, inner)
 
 
 class Fused:
-    """PSO against fused_pso.c, which is written for one problem and compiled for this processor."""
+    """PSO against fused_pso.c, which is written for one problem and built for the same instruction set."""
 
     params = (FUSED,)
     param_names = ("problem",)
@@ -35,37 +44,45 @@ class Fused:
     @unit("ratio")
     def track_times_fused_c(self, name: str) -> float:
         """The aim is at most 1.25."""
+        problem, flags = hyal.make("problem", name), [*FLAGS, *INSTRUCTIONS[INSTRUCTION_SET]]
         with tempfile.TemporaryDirectory() as folder:
             program, source = Path(folder, "fused"), Path(__file__).with_name("fused_pso.c")
-            subprocess.run([*COMPILER, *FLAGS, f"-D{name.upper()}", source, "-lm", "-o", program], check=True)
-            solve, fused = least(ours(name), lambda: float(subprocess.check_output([program])))
-        return solve / fused
+            subprocess.run([*COMPILER, *flags, f"-D{name.upper()}", source, "-lm", "-o", program], check=True)
+            command = [str(program), str(budget(problem))]
+            return paired_ratio(ours(problem), lambda: float(subprocess.check_output(command)))
+
+
+def rosenbrock(x: np.ndarray) -> float:
+    return np.sum(100 * (x[:-1] ** 2 - x[1:]) ** 2 + (x[:-1] - 1) ** 2)
 
 
 class Pygmo:
-    """PSO against pygmo's pso_gen on its C++ Rosenbrock function of as many variables."""
+    """PSO against pygmo's pso_gen, both on Rosenbrock's function, which pygmo has in C++."""
 
-    params = (FUSED,)
-    param_names = ("problem",)
+    params = ([2, 6, 61],)
+    param_names = ("variables",)
 
-    def setup(self, name: str) -> None:
+    def setup(self, variables: int) -> None:
         require("pygmo")
 
     @unit("times faster")
-    def track_speedup(self, name: str) -> float:
+    def track_speedup(self, variables: int) -> float:
         """The aim is at least 8."""
         import pygmo
 
-        problem = pygmo.rosenbrock(hyal.make("problem", name).lower.size)
-        swarm, generations = pygmo.population(problem, 4096, seed=1), 2 if SMALL else 50
+        native = pygmo.problem(pygmo.rosenbrock(variables))
+        problem = hyal.Problem(rosenbrock, list(zip(*native.get_bounds(), strict=True)))
+        swarm = pygmo.population(native, 4096, seed=1)
+        if not np.isclose(swarm.champion_f[0], rosenbrock(swarm.champion_x)):
+            raise RuntimeError("pygmo's function is not the one that hyal is timed on")
+        generations = 2 if SMALL else 2000 // (variables + 8)
 
         def theirs() -> float:
             began = time.thread_time()
             pygmo.algorithm(pygmo.pso_gen(generations, seed=1)).evolve(swarm)
             return 1e9 * (time.thread_time() - began) / (generations * len(swarm))
 
-        solve, peer = least(ours(name), theirs)
-        return peer / solve
+        return paired_ratio(theirs, ours(problem), pairs=9)
 
 
 class Searches:
@@ -74,7 +91,7 @@ class Searches:
 
     @unit("nanoseconds")
     def track_nanoseconds(self, name: str, inner: str) -> float:
-        return least(ours(name, inner), repeats=3)[0]
+        return least(ours(hyal.make("problem", name), inner))[0]
 
 
 class AgainstPSO:
@@ -84,5 +101,5 @@ class AgainstPSO:
     @unit("ratio")
     def track_times_pso(self, name: str, inner: str) -> float:
         """The aim is at most 2."""
-        other, pso = least(ours(name, inner), ours(name), repeats=3)
-        return other / pso
+        problem = hyal.make("problem", name)
+        return paired_ratio(ours(problem, inner), ours(problem), pairs=9)

@@ -95,14 +95,15 @@ cdef class Lowering:
             if op == Op.MUL:
                 self.rewrite(node, Fused.SCALE, k, a)
             elif op != Op.DIV:
-                self.rewrite(node, Fused.SHIFT, k if op == Op.ADD else -k, a)
+                self.shift(node, k if op == Op.ADD else -k, a)
             elif fabs(frexp(k, &exponent)) == 0.5 and 1e-300 < fabs(k) < 1e300:  # its reciprocal is exact
                 self.rewrite(node, Fused.SCALE, 1 / k, a)
             else:
                 self.rewrite(node, Fused.DIVIDE, k, a)
+        elif self.codes[a] == Op.CONST and op == Op.ADD:
+            self.shift(node, self.constants[a], b)
         elif self.codes[a] == Op.CONST and op != Op.DIV:
-            op = Fused.SCALE if op == Op.MUL else Fused.SHIFT if op == Op.ADD else Fused.REFLECT
-            self.rewrite(node, op, self.constants[a], b)
+            self.rewrite(node, Fused.SCALE if op == Op.MUL else Fused.REFLECT, self.constants[a], b)
         elif op == Op.ADD:
             if not self.fuse_term(node, b, a):
                 self.fuse_term(node, a, b)
@@ -110,6 +111,18 @@ cdef class Lowering:
             self.rewrite(node, Fused.SCALE_ADD, -self.constants[b], self.reads[b, 0], a)
         elif op == Op.SUB and self.is_lone(a, Fused.SCALE):
             self.rewrite(node, Fused.SCALE_SUB, self.constants[a], self.reads[a, 0], b)
+        elif op == Op.SUB and self.is_lone(b, Fused.SHIFT_SQUARE):
+            self.rewrite(node, Fused.SHIFT_SQUARE_FROM, self.constants[b], self.reads[b, 0], a)
+        elif op == Op.SUB and self.is_lone(a, Fused.REFLECT):
+            self.rewrite(node, Fused.REFLECT_SUB, self.constants[a], self.reads[a, 0], b)
+
+    cdef void shift(self, Py_ssize_t node, double k, int a) noexcept:
+        if self.is_lone(a, Op.ADD):
+            self.rewrite(node, Fused.ADD_SHIFT, k, self.reads[a, 0], self.reads[a, 1])
+        elif self.is_lone(a, Op.SUB):
+            self.rewrite(node, Fused.SUB_SHIFT, k, self.reads[a, 0], self.reads[a, 1])
+        else:
+            self.rewrite(node, Fused.SHIFT, k, a)
 
     cdef inline bint is_lone(self, int node, int code) noexcept:
         return self.codes[node] == code and self.readers[node] == 1

@@ -32,8 +32,8 @@ cdef class TapeFunctions(Functions):
     cdef double* iterate  # x and its unscaled row, where the Jacobian was last taken
 
     def __init__(
-        self, Tape tape not None, Pattern pattern not None, hessian_starts, hessian_columns, objective_hessian,
-        moving, origin, units, lower, upper, shift, weights,
+        self, Tape tape not None, Pattern pattern not None, hessian_starts, hessian_columns,
+        objective_hessian, moving, origin, units, lower, upper, shift, weights,
     ):
         cdef Arena arena = Arena(0, 0)
         cdef Arrays arrays = Arrays()

@@ -10,6 +10,10 @@ cpdef enum Form:
     PHR
 
 
+cdef enum:
+    HELD = 8  # running sums that stay in registers; AVX2 has 16 in all
+
+
 @cython.final
 cdef class Merit:
     """weight f + sum over constraints c of multiplier max(c, a) + penalty / 2 max(c, b)^2.
@@ -56,25 +60,34 @@ cdef class Merit:
             self.linear_floors[i] = -INFINITY if form == CLASSICAL else self.square_floors[i]
 
     cdef void score(self, const vec* rows, vec* out) noexcept nogil:
-        cdef vec total[VECS]
-        cdef vec c, multiplier, half_penalty, linear_floor, square_floor, zero = splat(0)
+        cdef int part
+        for part in range(VECS // HELD):
+            self.score_part(rows + part * HELD, out + part * HELD)
+
+    cdef inline void score_part(self, const vec* rows, vec* out) noexcept nogil:
+        cdef vec total[HELD]
+        cdef vec c, multiplier, half_penalty, floor
         cdef Py_ssize_t i
         cdef int v
-        for v in range(VECS):
+        for v in range(HELD):
             total[v] = self.weight * rows[v]
         for i in range(self.outputs - 1):
             rows += VECS
             multiplier, half_penalty = splat(self.multipliers[i]), splat(0.5 * self.penalties[i])
-            if self.square_floors[i] == -INFINITY and self.linear_floors[i] == -INFINITY:
-                for v in range(VECS):
+            floor = splat(self.square_floors[i])
+            if self.linear_floors[i] != self.square_floors[i]:
+                for v in range(HELD):  # c - c is NaN where the floors would hide NaN or -inf
+                    c = vmax(rows[v], splat(self.linear_floors[i]))
+                    total[v] = vfma(multiplier, c, total[v] + (rows[v] - rows[v]))
+                    total[v] = vfma(half_penalty, square(vmax(rows[v], floor)), total[v])
+            elif self.square_floors[i] == -INFINITY:
+                for v in range(HELD):
                     total[v] = vfma(vfma(half_penalty, rows[v], multiplier), rows[v], total[v])
-                continue
-            linear_floor, square_floor = splat(self.linear_floors[i]), splat(self.square_floors[i])
-            for v in range(VECS):
-                c = rows[v]  # the floors would hide NaN and -inf, so c * 0 carries them into the sum
-                total[v] = vfma(multiplier, vmax(c, linear_floor), vfma(c, zero, total[v]))
-                total[v] = vfma(half_penalty, square(vmax(c, square_floor)), total[v])
-        for v in range(VECS):
+            else:
+                for v in range(HELD):
+                    c = vmax(rows[v], floor)
+                    total[v] = vfma(vfma(half_penalty, c, multiplier), c, total[v] + (rows[v] - rows[v]))
+        for v in range(HELD):
             out[v] = where(less(vabs(total[v]), splat(INFINITY)), total[v], splat(INFINITY))
 
     def __call__(self, const double[:, ::1] rows):

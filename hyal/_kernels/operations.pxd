@@ -66,3 +66,7 @@ cpdef enum Fused:
     MUL_ADD  # a * b + c
     SHIFT_SQUARE  # (a + k)^2
     SHIFT_SQUARE_ADD  # (a + k)^2 + b
+    SHIFT_SQUARE_FROM  # b - (a + k)^2
+    ADD_SHIFT  # a + b + k
+    SUB_SHIFT  # a - b + k
+    REFLECT_SUB  # k - a - b

@@ -66,6 +66,7 @@ cdef void interpret(const int* step, const double* constants, Py_ssize_t steps, 
     cdef const vec* b
     cdef const vec* c
     cdef vec k
+    cdef vec cosines[VECS]
     cdef int code, v
     cdef Py_ssize_t i
     for i in range(steps):
@@ -111,6 +112,18 @@ cdef void interpret(const int* step, const double* constants, Py_ssize_t steps, 
         elif code == Fused.SHIFT_SQUARE_ADD:
             for v in range(VECS):
                 out[v] = square(a[v] + k) + b[v]
+        elif code == Fused.SHIFT_SQUARE_FROM:
+            for v in range(VECS):
+                out[v] = b[v] - square(a[v] + k)
+        elif code == Fused.ADD_SHIFT:
+            for v in range(VECS):
+                out[v] = a[v] + b[v] + k
+        elif code == Fused.SUB_SHIFT:
+            for v in range(VECS):
+                out[v] = a[v] - b[v] + k
+        elif code == Fused.REFLECT_SUB:
+            for v in range(VECS):
+                out[v] = k - a[v] - b[v]
         elif code == Fused.COPY:
             for v in range(VECS):
                 out[v] = a[v]
@@ -166,14 +179,14 @@ cdef void interpret(const int* step, const double* constants, Py_ssize_t steps, 
             for v in range(VECS):
                 out[v] = sign(a[v])
         elif code == Op.SIN:
-            for v in range(VECS):
-                out[v] = vsin(a[v])
+            sine_row(out, a, False)
         elif code == Op.COS:
-            for v in range(VECS):
-                out[v] = vcos(a[v])
+            sine_row(out, a, True)
         elif code == Op.TAN:
+            sine_row(cosines, a, True)
+            sine_row(out, a, False)
             for v in range(VECS):
-                out[v] = vsin(a[v]) / vcos(a[v])
+                out[v] = out[v] / cosines[v]
         elif code == Op.EXP:
             for v in range(VECS):
                 out[v] = vexp(a[v])

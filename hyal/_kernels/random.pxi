@@ -5,6 +5,7 @@ from libc.stdint cimport uint64_t
 
 cdef extern from *:
     const uint64_t ONE "UINT64_C(0x3ff0000000000000)"  # the bits of 1.0
+    const uint64_t EVEN_QUARTERS "UINT64_C(0x0000ffff0000ffff)"
 
 
 cdef struct Stream:
@@ -24,10 +25,23 @@ cdef inline vec uniform(Stream* stream) noexcept nogil:
     return as_vec((draw(stream) >> 12) | ONE) - 1.0
 
 
-cdef inline vec bell(Stream* stream) noexcept nogil:
-    """The sum of two uniforms from one draw: triangular on [-1/2, 1/2), with variance 1/24."""
+cdef inline void uniform_pair(Stream* stream, vec a, vec b, vec* first, vec* second) noexcept nogil:
+    """Uniforms in [0, a) and [0, b), from the two halves of one draw."""
     cdef bits drawn = draw(stream)
-    return as_vec(((drawn >> 13) + ((drawn << 32) >> 13)) | ONE) - 1.5
+    first[0] = vfma(as_vec((drawn >> 32 << 20) | ONE), a, -a)
+    second[0] = vfma(as_vec((drawn << 32 >> 12) | ONE), b, -b)
+
+
+cdef inline void bell_row(Stream* stream, vec width, vec* out) noexcept nogil:
+    """Triangular around 0, with variance width^2 / 24. Each is the sum of two of a draw's four quarters."""
+    cdef bits drawn, sums
+    cdef vec offset = (1 / 131072.0 - 1.5) * width
+    cdef int v
+    for v in range(0, VECS, 2):
+        drawn = draw(stream)
+        sums = (drawn & EVEN_QUARTERS) + (drawn >> 16 & EVEN_QUARTERS)
+        out[v] = vfma(as_vec((sums << 35) | ONE), width, offset)
+        out[v + 1] = vfma(as_vec((sums << 3) | ONE), width, offset)  # the other sum stays, 2^-32 as large
 
 
 cdef inline void uniform_row(Stream* stream, vec* out) noexcept nogil:
@@ -95,8 +109,15 @@ cdef class Draws:
         normal_row(self.stream(), self.table.row(0, 1))
         return self.result()
 
-    def bell(self):
-        cdef int v
+    def uniform_pairs(self):
+        """Two pairs for each point, as the swarm draws them."""
+        cdef Table pairs = Table(BLOCK, 4)
+        cdef int v, j
         for v in range(VECS):
-            self.table.row(0, 1)[v] = bell(self.stream())
+            for j in range(0, 4, 2):
+                uniform_pair(self.stream(), splat(1), splat(1), pairs.row(0, j) + v, pairs.row(0, j + 1) + v)
+        return pairs.read(BLOCK)
+
+    def bell(self):
+        bell_row(self.stream(), splat(1), self.table.row(0, 1))
         return self.result()

@@ -34,29 +34,42 @@ INLINE vec vrint(vec a) {
 }
 INLINE vec vfloor(vec a) { vec r = vrint(a); return where(less(a, r), r - 1.0, r); }
 
-/* sin(r) for |r| <= pi / 2 */
-INLINE vec sin_near_zero(vec r) {
-    static const double terms[] = {
-        2.7314368769379893e-15, -7.643969663988074e-13, 1.6058977292642743e-10, -2.505210761669045e-08,
-        2.7557319219160833e-06, -0.00019841269841254966, 0.008333333333333316, -0.16666666666666666, 1.0};
-    return r * HORNER(r * r, terms);
-}
-/* sin(a - k pi), negated where `odd` has its low bit set. The three parts of pi make k pi exact. */
-INLINE vec sin_reduced(vec a, vec k, vec odd) {
-    vec r = vfma(k, splat(-3.1415926534682512), a);
-    r = vfma(k, splat(-4.044532497591901e-21), vfma(k, splat(-1.2154201012607932e-10), r));
-    vec s = vmax(vmin(sin_near_zero(r), splat(1)), splat(-1)); /* rounding may not leave [-1, 1] */
-    return as_vec(as_bits(s) ^ (as_bits(odd) << 63));
-}
-INLINE vec vsin(vec a) {
-    vec k = vfma(a, splat(0.3183098861837907), splat(ROUNDER));
-    vec fast = sin_reduced(a, k - ROUNDER, k);
-    return CHECKED(fast, less(vabs(a), splat(1e6)), sin, a);
-}
-INLINE vec vcos(vec a) { /* cos(a) = (-1)^k sin(a - (k - 1/2) pi) */
-    vec k = vfma(a, splat(0.3183098861837907), splat(0.5)) + ROUNDER;
-    vec fast = sin_reduced(a, k - ROUNDER - 0.5, k);
-    return CHECKED(fast, less(vabs(a), splat(1e6)), cos, a);
+/* sin(r) = r P(r^2) for |r| <= pi / 2 */
+static const double SINE_TERMS[] = {
+    2.7314368769379893e-15, -7.643969663988074e-13, 1.6058977292642743e-10, -2.505210761669045e-08,
+    2.7557319219160833e-06, -0.00019841269841254966, 0.008333333333333316, -0.16666666666666666, 1.0};
+INLINE vec sin_near_zero(vec r) { return r * HORNER(r * r, SINE_TERMS); }
+
+/* A polynomial is one long chain of dependent steps. The processor is kept busy only if the steps of
+ * several chains alternate in the code. */
+#define CHAINS 4
+#define EACH_CHAIN for (int c = 0; c < CHAINS; c++)
+
+/* The sines or cosines of a row of a block; `out` may be `a`. With k the nearest integer,
+ * sin(a) = (-1)^k sin(a - k pi), and cos(a) = (-1)^k sin(a - (k - 1/2) pi). */
+INLINE void sine_row(vec *out, const vec *a, int cosine) {
+    vec r[VECS], square[CHAINS], sum[CHAINS], largest = splat(0);
+    for (int v = 0; v < VECS; v++) {
+        vec rounded = vfma(a[v], splat(0.3183098861837907), splat(cosine ? 0.5 : ROUNDER));
+        if (cosine) rounded += ROUNDER;
+        vec k = rounded - ROUNDER;
+        if (cosine) k -= 0.5;
+        vec rest = vfma(k, splat(-3.1415926534682512), a[v]); /* three parts of pi make k pi exact */
+        rest = vfma(k, splat(-4.044532497591901e-21), vfma(k, splat(-1.2154201012607932e-10), rest));
+        r[v] = as_vec(as_bits(rest) ^ (as_bits(rounded) << 63));
+        largest = vmax(vabs(a[v]), largest);
+    }
+    int far = !all_lanes(less(largest, splat(1e6)));
+    for (int v = 0; v < VECS; v += CHAINS) {
+        EACH_CHAIN square[c] = r[v + c] * r[v + c], sum[c] = splat(SINE_TERMS[0]);
+        for (size_t i = 1; i < sizeof SINE_TERMS / sizeof *SINE_TERMS; i++)
+            EACH_CHAIN sum[c] = vfma(sum[c], square[c], splat(SINE_TERMS[i]));
+        /* Rounding may not leave [-1, 1]. In this order the bounds let NaN through. */
+        EACH_CHAIN sum[c] = vmax(splat(-1), vmin(splat(1), r[v + c] * sum[c]));
+        EACH_CHAIN (far ? r : out)[v + c] = sum[c];
+    }
+    for (int v = 0; far && v < VECS; v++)
+        out[v] = mend(r[v], less(vabs(a[v]), splat(1e6)), cosine ? cos : sin, a[v]);
 }
 
 /* exp(high + low) = power * (1 + the result), for |high| < 708 */

@@ -25,6 +25,10 @@ CASES = {
     "z + x^2": (lambda x: x[2] + x[0] ** 2, [Fused.MUL_ADD]),
     "(x - k)^2": (lambda x: (x[0] - 0.3) ** 2, [Fused.SHIFT_SQUARE]),
     "(x - k)^2 + y": (lambda x: (x[0] - 0.3) ** 2 + x[1], [Fused.SHIFT_SQUARE_ADD]),
+    "y - (x - k)^2": (lambda x: x[1] - (x[0] - 0.3) ** 2, [Fused.SHIFT_SQUARE_FROM]),
+    "x + y - k": (lambda x: x[0] + x[1] - 0.3, [Fused.ADD_SHIFT]),
+    "k + (x - y)": (lambda x: 0.3 + (x[0] - x[1]), [Fused.SUB_SHIFT]),
+    "k - x - y": (lambda x: 0.3 - x[0] - x[1], [Fused.REFLECT_SUB]),
     "a shared product": (lambda x: (x[0] * x[1] + x[2]) / (x[0] * x[1]), [Op.MUL, Op.ADD, Op.DIV]),
 }
 SPECIAL = [0.0, -0.0, 0.3, -1.0, 1e-320, 1e308, np.inf, -np.inf, np.nan]

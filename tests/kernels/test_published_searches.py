@@ -32,7 +32,7 @@ def test_unified_particle_swarm(kernels, size, neighbourhood):
     firsts = np.arange(size) // neighbourhood * neighbourhood
     for _ in range(GENERATIONS):
         draws = Replay(swarm)
-        r1, r2, r3, r4 = (draws.row("uniform")[:, None] for _ in range(4))
+        r1, r2, r3, r4 = draws.row("uniform_pairs").T[:, :, None]
         local = best[[first + best_values[first : first + neighbourhood].argmin() for first in firsts]]
         v_global = chi * (v + c1 * r1 * (best - x) + c2 * r3 * (leader[0] - x))
         v_local = chi * (v + c1 * r2 * (best - x) + c2 * r4 * (local - x))

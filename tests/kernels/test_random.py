@@ -39,12 +39,19 @@ def test_the_reference_is_split_mix():
 @pytest.mark.parametrize("block", [0, 2])
 def test_draws_come_from_xoroshiro(kernels, seed, block):
     draws = begin(kernels, "de", 130, seed=seed).draws(block)
-    reference = xoroshiro(seed, block, kernels.VECTOR_LANES)
+    lanes = kernels.VECTOR_LANES
+    reference = xoroshiro(seed, block, lanes)
     for _ in range(5):
         assert_array_equal(draws.uniform(), unit(next(reference)).ravel())
 
-        bits = next(reference).ravel()
-        assert_allclose(draws.bell(), (unit(bits) + unit(bits << 32)) / 2 - 0.5, rtol=0, atol=1e-15)
+        halves = np.vstack([next(reference), next(reference)]).reshape(-1, 2, lanes).transpose(0, 2, 1)
+        halves = np.stack([halves >> 32, halves & 0xFFFFFFFF], axis=3).reshape(-1, 4)
+        assert_array_equal(draws.uniform_pairs(), halves / 2**32)
+
+        bits = next(reference)
+        quarters = [(bits >> shift & 0xFFFF) + 0.5 for shift in (0, 16, 32, 48)]
+        bells = np.stack([quarters[0] + quarters[1], quarters[2] + quarters[3]], axis=1) / 2**17 - 0.5
+        assert_allclose(np.r_[draws.bell(), draws.bell()], bells.ravel(), rtol=0, atol=1e-9)
 
         bits = next(reference)
         radius, angle = np.sqrt(-2 * np.log(1 - unit(bits[::2]))), np.pi * (unit(bits[1::2]) - 0.5)

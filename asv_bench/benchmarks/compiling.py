@@ -82,30 +82,23 @@ class ArrayCode:
     def setup(self, case: str) -> None:
         name, size = case.split()
         self.model = MODELS[name](10 if SMALL else int(size))
+        for choice in (True, False):  # load what either kind of solve imports
+            hyal.solve(hyal.Problem(*quadratic(2 if SMALL else 50), compile=choice), seed=1, max_evals=500)
 
-    def seconds(self, compile: Any, cap: float | None = None) -> float:
-        problem = hyal.Problem(*self.model, compile=compile)
-        evaluations = 200 if SMALL else None
-        return cpu_seconds(
-            lambda: hyal.solve(problem, seed=1, threads=1, max_time=cap, max_evals=evaluations)
-        )
+    def seconds(self, compile: Any, most: float = np.inf) -> float:
+        """A whole solve; or one that is stopped once it has taken `most`, and so has lost."""
+        problem, began = hyal.Problem(*self.model, compile=compile), time.process_time()
+        options = {"max_evals": 200 if SMALL else None, "seed": 1, "threads": 1}
+        hyal.solve(problem, callback=lambda _: time.process_time() - began > most, **options)
+        return time.process_time() - began
 
     @unit("ratio")
     def track_auto_over_best(self, case: str) -> float:
-        """The target is at most 1.5. A rival is stopped once it has clearly lost."""
-        cap = 4 * self.seconds("auto") + 1
-        auto, *rivals = least(
-            *(partial(self.rival, choice, cap) for choice in ("auto", True, False)), repeats=3
+        """The target is at most 1.5."""
+        (auto,) = least(partial(self.seconds, "auto"), repeats=3)
+        return auto / min(
+            least(*(partial(self.seconds, rival, 1.2 * auto) for rival in (True, False)), repeats=3)
         )
-        return auto / min(rivals)
-
-    def rival(self, compile: Any, cap: float) -> float:
-        began = time.perf_counter()
-        try:
-            taken = self.seconds(compile, cap)
-        except hyal.InputError:  # it is too large to compile, or the cap came first
-            return np.inf
-        return taken if compile == "auto" or time.perf_counter() - began < cap else np.inf
 
 
 class Minimize:

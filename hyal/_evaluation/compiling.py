@@ -63,6 +63,7 @@ def compile_problem(
     box = Box(variables.lower, variables.upper, region.lower, region.upper, variables.integer, starts[:1])
     allowance = Allowance(deadline=deadline)
     if problem.compile is not True:
+        deadline = (perf_counter() + deadline) / 2  # the rest is for a black box, should tracing not finish
         elements = sum(term * variables.size**power for power, term in enumerate(_ELEMENTS_PER_CALL))
         allowance = Allowance(max(_SHARE_OF_CAP * max_evals, 2), elements, deadline)
     bounds = variables.all_lower, variables.all_upper
@@ -110,7 +111,7 @@ def _check(
     caller.forms = Forms(problem._functions.pieces[1:], warns=False)  # the search's own calls will warn
     layout = compiled.layout
     sizes = [8 * size for size in layout.sizes]
-    unusable, blocks = np.full(sum(layout.sizes), np.nan).tobytes(), []
+    unusable, blocks = np.full(sum(layout.sizes), np.nan).tobytes(), list[bytes]()
     for x in variables.expand(points):
         if perf_counter() > deadline:
             raise Untraceable("max_time ran out while its trace was checked")

@@ -40,7 +40,8 @@ class Box:
         below = np.where(self.lower < self.low, -far, 0.0)
         above = np.where(self.upper > self.high, far, 0.0)
         inside = self.low + width * shares
-        points = np.choose(kinds, (inside, self.low + width * below, self.high + width * above, 0.0))
+        edges = np.where(kinds == 1, self.low + width * below, self.high + width * above)
+        points = np.where(kinds == 0, inside, np.where(kinds == 3, 0.0, edges))
         return self.project(np.concatenate([self.starts, points]))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hyal._tracing.arrays import elementwise
+from hyal._tracing.arrays import elementwise, symbolic
 from hyal._tracing.special import LOG_ROOT_TWO_PI, SPECIAL_FORMULAS
 from hyal._tracing.symbols import as_number, where
 from hyal._tracing.tape import Unsupported
@@ -150,6 +150,15 @@ def _method(method: str, distribution: Any, x: Any, *args: Any, **options: Any) 
     return elementwise(partial(_element, family, method), x, loc, scale, *shapes)
 
 
+def _multivariate_logpdf(x: Any, mean: Any = None, cov: Any = 1.0) -> Any:
+    cov = symbolic(cov)
+    size = len(cov) if mean is None else np.size(mean)
+    gaps = (symbolic(x) - (0.0 if mean is None else mean)).reshape(-1, size)
+    factor = np.linalg.cholesky(cov if cov.ndim == 2 else np.eye(size) * cov)
+    squares = (symbolic(np.linalg.solve(factor, gaps.T)) ** 2).sum(axis=0)
+    return (-0.5 * squares - np.log(np.diag(factor)).sum() - size * LOG_ROOT_TWO_PI).squeeze()[()]
+
+
 DISTRIBUTIONS: dict[str, Formula] = {
     f"scipy.{kind}.{method}": partial(_method, method)
     for kind, methods in {
@@ -157,4 +166,14 @@ DISTRIBUTIONS: dict[str, Formula] = {
         "rv_discrete": ("pmf", "logpmf"),
     }.items()
     for method in methods
+}
+DISTRIBUTIONS |= {
+    "scipy.multivariate_normal_gen.logpdf": lambda _, *args, **options: _multivariate_logpdf(
+        *args, **options
+    ),
+    "scipy.multivariate_normal_gen.pdf": lambda _, *args, **options: np.exp(
+        _multivariate_logpdf(*args, **options)
+    ),
+    "scipy.multivariate_normal_frozen.logpdf": lambda of, x: _multivariate_logpdf(x, of.mean, of.cov),
+    "scipy.multivariate_normal_frozen.pdf": lambda of, x: np.exp(_multivariate_logpdf(x, of.mean, of.cov)),
 }

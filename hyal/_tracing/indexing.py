@@ -44,7 +44,7 @@ def get_item(array: Any, key: Any) -> Any:
             try:
                 return _symbolic_item(tape, array, key)
             except Unsupported:
-                key = _decided(key)
+                key = decided(key)
         key = plain(key)
     item = np.ndarray.__getitem__(array, key)
     if type(item) is float:
@@ -115,7 +115,7 @@ def set_item(array: Any, key: Any, value: Any) -> None:
         if live_tape(key):
             if _is_mask(key, array) and _assigned_by_mask(array, key, value):
                 return
-            key = _decided(key)
+            key = decided(key)
         key = plain(key)
     if type(value) is not Symbol:
         value = _stored(value, np.ndarray.__getitem__(array, key))
@@ -157,7 +157,7 @@ def _is_mask(key: Any, array: Any) -> bool:
     return isinstance(key, np.ndarray) and key.shape == array.shape and all(map(is_truth, objects(key).flat))
 
 
-def _decided(key: Any) -> Any:
+def decided(key: Any) -> Any:
     """The key, after a branch on each of its symbols, so that its numbers are right all along this path."""
     for part in key if type(key) is tuple else (key,):
         for item in objects(part).flat if live_tape(part) else ():

@@ -1,4 +1,4 @@
-"""SciPy's curves through a constant table, as piecewise polynomials, and its linear tables on a grid."""
+"""SciPy's curves through a table, as piecewise polynomials, and its linear tables on a grid."""
 
 import math
 from collections.abc import Callable
@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hyal._tracing.arrays import elementwise, live_tape, objects, symbolic
+from hyal._tracing.arrays import elementwise, live_tape, objects, plain, symbolic
 from hyal._tracing.symbols import as_number, checked, where
-from hyal._tracing.tape import Unsupported
+from hyal._tracing.tape import Tape, Unsupported
 
 
 def _piece(breaks: list[float], columns: list[list[Any]], x: Any) -> list[Any]:
@@ -23,8 +23,11 @@ def _piece(breaks: list[float], columns: list[list[Any]], x: Any) -> list[Any]:
 
 def _polynomials(breaks: Any, coefficients: Any, x: Any, outside: Any = None) -> Any:
     """Coefficients are as in `PPoly`. `outside` gives the values below and above the table, if constant."""
+    if coefficients.ndim > 2 and not any(map(np.ndim, outside or ())):  # A curve of several values.
+        parts = [_polynomials(breaks, part, x, outside) for part in np.moveaxis(coefficients, 2, 0)]
+        return symbolic(np.stack(list(map(objects, parts)), axis=np.ndim(x)))
     if coefficients.ndim != 2 or coefficients.dtype.kind != "f" or breaks[0] > breaks[-1]:
-        raise Unsupported("only a curve of one real value, on rising points, is traced")
+        raise Unsupported("only a real curve, on rising points, is traced")
     if tape := live_tape(x):
         tape.expect(np.size(x) * coefficients.size)
     (kept,) = np.nonzero(np.diff(breaks))
@@ -89,8 +92,15 @@ def _interp1d(curve: Any, x: Any) -> Any:
     elif curve._kind in ("spline", "slinear", "quadratic", "cubic"):
         breaks = np.unique(curve._spline.t)
         coefficients = _sampled(curve._spline, breaks, curve._spline.k)[..., 0]
+    elif curve._kind in ("previous", "next", "nearest"):  # Constant between the points and their midpoints.
+        ends = np.union1d(curve.x, (curve.x[1:] + curve.x[:-1]) / 2)
+        ends = np.union1d(ends, np.nextafter(ends[:-1], np.inf))
+        breaks, coefficients = np.append(ends, np.nextafter(ends[-1], np.inf)), curve(ends)[None]
+        outside = outside or curve([ends[0] - 1, ends[-1] + 1]).tolist()
     else:
-        raise Unsupported("only linear and spline kinds are traced")
+        raise Unsupported("this kind is not traced")
+    if curve.y.ndim != 1:
+        raise Unsupported("only one value is traced")
     value = _polynomials(np.asarray(breaks, float), coefficients, x, outside)
     if curve.bounds_error:
         for item, at in zip(objects(value).flat, objects(x).flat, strict=True):
@@ -125,8 +135,29 @@ def _on_grid(table: Any, xi: Any) -> Any:
     return elementwise(element, *np.moveaxis(points, -1, 0))
 
 
+def _through_symbols(curve: Any, x: Any, y: Any, *args: Any, **options: Any) -> None:
+    """Make a curve whose values depend on x. It gets their numbers, and the tape notes the symbols."""
+    tape, values = live_tape(y), objects(y).copy()
+    if tape is None or values.ndim != 1 or live_tape((x, args, options)):
+        raise Unsupported("only the values of a curve may depend on x")
+    tape.expect(len(values) ** 2)
+    kind, x = type(curve), plain(x)
+    kind.__init__(curve, x, plain(symbolic(values)), *args, **options)
+    through = [kind(x, unit, *args, **options) for unit in np.eye(len(values) + 1, len(values))]
+    tape.curves[id(curve)] = curve, values, through
+
+
+def evaluate_through(tape: Tape, curve: Any, *args: Any, **options: Any) -> Any:
+    """The sum of each value times the curve through its unit vector. The last curve goes through zeros."""
+    _, values, through = tape.curves[id(curve)]
+    *units, offset = (symbolic(basis(*args, **options)) for basis in through)
+    return sum((value * (unit - offset) for value, unit in zip(values, units, strict=True)), offset)
+
+
 INTERPOLATORS: dict[str, Callable[..., Any]] = {
     "scipy.interp1d.__call__": _interp1d,
+    "scipy.interp1d.__init__": _through_symbols,
+    "scipy.CubicSpline.__init__": _through_symbols,
     "scipy.PPoly.__call__": _ppoly,
     "scipy.BSpline.__call__": _bspline,
     "scipy.UnivariateSpline.__call__": _univariate,

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from hyal._tracing.arrays import Deferred, bare, live_tape, on_numbers, plain, wrap
+from hyal._tracing.arrays import DataArray, Deferred, SymbolArray, bare, live_tape, on_numbers, plain, wrap
 from hyal._tracing.distributions import DISTRIBUTIONS
-from hyal._tracing.interpolators import INTERPOLATORS
+from hyal._tracing.indexing import decided
+from hyal._tracing.interpolators import INTERPOLATORS, evaluate_through
 from hyal._tracing.linear_algebra import LINEAR_ALGEBRA, USING_THE_FUNCTION
 from hyal._tracing.operators import STORED
 from hyal._tracing.ordering import ORDERINGS
 from hyal._tracing.products import matmul
 from hyal._tracing.routines import ROUTINES
+from hyal._tracing.symbols import Symbol
 from hyal._tracing.tape import recording
 from hyal._tracing.user_code import package_of
 
@@ -38,6 +41,12 @@ def apply_routine(function: Any, args: tuple[Any, ...], options: dict[str, Any])
             return operand.__array_function__(function, (), args, options)  # type: ignore[attr-defined]
     module, name = getattr(function, "__module__", None) or "", function.__name__
     key = f"{package_of(module)}.{name}"
+    if type(getattr(function, "__self__", None)).__name__ == "SuperLU":
+        key = f"scipy.SuperLU.{name}"
+    elif key == "numpy.fromiter" and args:
+        count = args[2] if len(args) > 2 else options.get("count", -1)
+        args = (list(islice(args[0], count if count >= 0 else None)), *args[1:])
+    rule: Any
     if key in USING_THE_FUNCTION:
         rule = partial(USING_THE_FUNCTION[key], function)
     elif key == "numpy.polyval" and module != "numpy":  # Another function of the same name.
@@ -56,8 +65,23 @@ def apply_method(name: str, method: Any, args: tuple[Any, ...], options: dict[st
     owner = type(instance).__name__
     label = f"stats.{instance.name}" if owner.endswith("_gen") and hasattr(instance, "name") else owner
     label += "" if name.startswith("__") else f".{name}"
+    if (tape := recording()) and id(instance) in tape.curves:
+        # Any other method would take the numbers of this one point for constants.
+        rule = partial(evaluate_through, tape) if name == "__call__" else None
+        return _attempt(label, rule, method, args, options, tape)
     if package_of(type(instance).__module__) != "pandas":
         return _attempt(label, rule, method, args, options, live_tape((rest, options)))
+    if name == "__getitem__":
+        return (
+            method(instance, plain(decided(rest[0])))
+            if isinstance(rest[0], Symbol | SymbolArray | tuple)
+            else method(*args)
+        )
+    if name in ("values", "to_numpy"):
+        array = method(*args, **options)
+        return (
+            array.view(DataArray) if type(array) is np.ndarray and array.dtype.kind in "fiub" else wrap(array)
+        )
     if instance.ndim == 1 and not rest and not options and (tape := live_tape(instance.to_numpy())):
         return _attempt(label, rule, method, args, options, tape)
     return method(*args, **options)

@@ -1,7 +1,7 @@
 """Linear systems, distances, and library functions that are linear in the argument that depends on x."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from inspect import signature
 from typing import Any
 
@@ -97,6 +97,29 @@ def _lstsq(function: Any, a: Any, b: Any, *args: Any, **options: Any) -> Any:
     return solution, squares if overdetermined else np.empty(0), *rest
 
 
+def _cov(m: Any, y: Any = None, rowvar: bool = True, *, ddof: int = 1) -> Any:
+    parts = [np.atleast_2d(symbolic(part)) for part in (m, y) if part is not None]
+    rows = np.vstack([part if rowvar or len(part) == 1 else part.T for part in parts])
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    return (symbolic(matmul(rows, rows.T)) / (rows.shape[1] - ddof)).squeeze()[()]
+
+
+def _corrcoef(x: Any, y: Any = None, rowvar: bool = True) -> Any:
+    covariance = _cov(x, y, rowvar)
+    deviations = np.sqrt(np.diag(covariance))
+    return covariance / deviations[:, None] / deviations
+
+
+def _linregress(function: Any, x: Any, y: Any) -> Any:
+    (xx, xy), (_, yy) = _cov(x, y, ddof=0)
+    count, mean, slope, r = len(x), np.mean(symbolic(x)), xy / xx, xy / np.sqrt(xx * yy)
+    error = np.sqrt((1 - r * r) * yy / xx / (count - 2))
+    real = function(plain(x), plain(y))
+    # The p-value is that of this point alone. If the function uses it, the check of the trace fails.
+    line = slope, np.mean(symbolic(y)) - slope * mean, r, real.pvalue, error
+    return type(real)(*line, intercept_stderr=error * np.sqrt(xx + mean * mean))
+
+
 def _linear(parameter: str, function: Any, *args: Any, **options: Any) -> Any:
     """A function that is linear in one parameter, as the matrix of its values at the unit vectors."""
     bound = signature(function).bind(*args, **options)
@@ -145,15 +168,15 @@ def _squareform(distances: Any) -> Any:
 
 
 LINEAR_ALGEBRA: dict[str, Callable[..., Any]] = {
-    **{
-        f"{package}.{name}": rule
-        for package in ("numpy", "scipy")
-        for name, rule in {
-            "solve": _solve,
-            "inv": lambda a: _solve(a, np.eye(len(a))),
-            "det": lambda a: _eliminate(_rows(a)),
-        }.items()
-    },
+    **dict.fromkeys(("numpy.solve", "scipy.solve"), _solve),
+    **dict.fromkeys(("numpy.inv", "scipy.inv"), lambda a: _solve(a, np.eye(len(a)))),
+    **dict.fromkeys(("numpy.det", "scipy.det"), lambda a: _eliminate(_rows(a))),
+    "numpy.multi_dot": lambda arrays: reduce(matmul, arrays),
+    "numpy.cov": _cov,
+    "numpy.corrcoef": _corrcoef,
+    "numpy.bincount": lambda x, weights, minlength=0: matmul(
+        1.0 * np.equal.outer(np.arange(max(np.max(x) + 1, minlength)), plain(x)), weights
+    ),
     "numpy.slogdet": _slogdet,
     "numpy.cholesky": _cholesky,
     "scipy.cholesky": lambda a, lower=False: _cholesky(a) if lower else _cholesky(symbolic(a).T).T,
@@ -180,5 +203,7 @@ _LINEAR_IN = {
 USING_THE_FUNCTION: dict[str, Callable[..., Any]] = {
     "numpy.lstsq": _lstsq,
     "scipy.lstsq": _lstsq,
+    "scipy.linregress": _linregress,
+    "scipy.SuperLU.solve": lambda function, rhs: matmul(function(np.eye(len(rhs))), rhs),
     **{name: partial(_linear, parameter) for parameter, names in _LINEAR_IN.items() for name in names},
 }

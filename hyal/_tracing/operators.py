@@ -63,7 +63,7 @@ def _keeping_type(name: str, general: Method, reflected: bool) -> Method:
 
     def method(self: Symbol, other: Any) -> Any:
         if type(self) is Integer and name == "mul" and isinstance(other, list | tuple | str):
-            return other * operator.index(self)  # type: ignore[arg-type]
+            return other * _index(self)
         if self.tape.closed or not (type(other) in _PYTHONS or type(other) in WHOLES):
             return general(self, other)
         a, b = (other, self) if reflected else (self, other)

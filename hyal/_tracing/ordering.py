@@ -73,6 +73,7 @@ def _searchsorted(a: Any, v: Any, side: str = "left", sorter: None = None) -> An
 
 ORDERINGS: dict[str, Callable[..., Any]] = {
     "numpy.sort": _sort,
+    "numpy.partition": lambda a, kth, axis=-1: _sort(a, axis),  # Its order is otherwise not specified.
     "numpy.median": lambda a, axis=None: _quantile(a, 0.5, axis),
     "numpy.quantile": _quantile,
     "numpy.percentile": lambda a, q, axis=None: _quantile(a, np.divide(q, 100), axis),

@@ -1,5 +1,6 @@
 """Stand-ins for `math` and for Python's built-in functions. Without symbols, each is the original."""
 
+import cmath
 import math
 import operator
 from collections.abc import Callable, Iterable
@@ -167,7 +168,7 @@ def _quantifier(builtin: Any, combine: str) -> Callable[[Iterable[Any]], Any]:
 def _sorted(items: Iterable[Any], /, **options: Any) -> Any:
     if recording() and "key" not in options and _are_traceable(items := list(items)):
         try:
-            return in_order(items)[:: -1 if options.get("reverse") else 1]
+            return in_order(list(items))[:: -1 if options.get("reverse") else 1]
         except Unsupported:  # There are too many, and the tape has closed.
             pass
     return sorted(items, **options)
@@ -252,3 +253,14 @@ def _math(function: Any, formula: Callable[..., Any]) -> StandIn:
 
 
 MATH = {getattr(math, name): _math(getattr(math, name), formula) for name, formula in _MATH.items()}
+
+
+def _cmath(function: Any, ufunc: Any) -> StandIn:
+    return StandIn(
+        function, lambda z, *more: ufunc(z + 0j) if is_live(z) and not more else function(z, *more)
+    )
+
+
+for _name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh"):
+    MATH[getattr(cmath, _name)] = _cmath(getattr(cmath, _name), getattr(np, _name))
+MATH[cmath.phase] = _cmath(cmath.phase, np.angle)

@@ -180,7 +180,7 @@ class Reach:
         elif not is_library(name):
             self._holders.append((attributes, attributes, set(), site))
             self.containers.append(module)
-        elif package_of(name) not in ("hyal", "sys", "builtins", "math"):
+        elif package_of(name) not in ("hyal", "sys", "builtins", "math", "cmath"):
             self._holders.append((module, attributes, set(), site))
 
     def _runs_programs(self, site: Site) -> None:

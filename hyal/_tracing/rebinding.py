@@ -4,6 +4,7 @@ The function itself is what runs, on its own objects, so what it changes is chan
 """
 
 import builtins
+import sys
 from collections.abc import Callable
 from functools import partial
 from numbers import Real
@@ -22,7 +23,8 @@ from hyal._tracing.user_code import is_users, package_of, read
 # `type(v) is float` must compare like with like, so these are replaced together or not at all.
 _TYPES = frozenset(("float", "int", "complex", "type"))
 _OPERATORS = frozenset(("__call__", "__init__", "__matmul__", "__mul__", "dot"))
-_SKIPPING_NAN = ("sum", "mean", "max", "min")
+# What skips NaN, gives out an array, or takes an index.
+_OF_PANDAS = frozenset(("sum", "mean", "max", "min", "values", "to_numpy", "__getitem__"))
 
 
 class Rebinding:
@@ -63,20 +65,21 @@ class Rebinding:
             MEET_CLASS.reset(token)
 
     def _methods(self, kind: Any) -> list[tuple[Slot, Any, Any]]:
-        names = _OPERATORS | {name for name in self._reach.names if not name.startswith("_")}
+        kinds, names = [kind], _OPERATORS | {name for name in self._reach.names if not name.startswith("_")}
         if package_of(kind.__module__) == "pandas":
-            import pandas
-
-            kind, names = pandas.Series, frozenset(_SKIPPING_NAN)
-        slots = [Slot(base, name) for base in kind.__mro__[:-1] for name in names & vars(base).keys()]
-        methods = [
-            (slot, current_value(slot))
-            for slot in slots
-            if package_of(slot.holder.__module__) in ("scipy", "pandas")
-        ]
-        return [
-            (slot, old, method_stand_in(slot.key, old)) for slot, old in methods if type(old) is FunctionType
-        ]
+            pandas = sys.modules["pandas"]
+            kinds, names = [pandas.Series, pandas.DataFrame, type(pandas.Series().iloc)], _OF_PANDAS
+        changes = []
+        for base in {base for kind in kinds for base in kind.__mro__[:-1]}:
+            for name in (
+                names & vars(base).keys() if package_of(base.__module__) in ("scipy", "pandas") else ()
+            ):
+                old = current_value(Slot(base, name))
+                if type(old) is FunctionType:
+                    changes.append((Slot(base, name), old, method_stand_in(name, old)))
+                elif type(old) is property and names is _OF_PANDAS:
+                    changes.append((Slot(base, name), old, old.getter(method_stand_in(name, old.fget))))
+        return changes
 
     def _stand_in(self, value: Any) -> Any:
         """One stand-in for each value, so that what is shared stays so."""
@@ -103,6 +106,8 @@ class Rebinding:
                 package_of(getattr(value.__func__, "__module__", None)) == "scipy"
             ):  # Bound before its class is met.
                 return MethodType(method_stand_in(value.__name__, value.__func__), value.__self__)
+            if package_of(getattr(value.__func__, "__module__", None)) == "numpy":
+                return stand_in(value)
             function = self._stand_in(value.__func__)
             return value if function is value.__func__ else MethodType(function, value.__self__)
         if kind is FunctionType and is_users(value.__globals__):

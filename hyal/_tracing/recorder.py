@@ -92,6 +92,7 @@ class Recorder:
         finally:
             tape.closed = True
             CURRENT.reset(token)
+            tape.curves.clear()
             del token
             # Each symbol refers to its tape, so the count tells whether the function has kept any.
             if sys.getrefcount(tape) != references or tape.has_arrays or self._rebinding.has_data:

@@ -9,6 +9,7 @@ import numpy as np
 
 from hyal._tracing.arrays import cast, elementwise, keep_traceable, live_tape, objects, plain, symbolic, wrap
 from hyal._tracing.products import matmul
+from hyal._tracing.special import SPECIAL_FORMULAS
 from hyal._tracing.symbols import Integer, Symbol, as_kind, as_truth, where
 from hyal._tracing.tape import Unsupported
 
@@ -189,6 +190,7 @@ ROUTINES: dict[str, Callable[..., Any]] = {
     "numpy.polyval": _polyval,
     "numpy.linspace": _linspace,
     "numpy.copy": lambda a, order="K": symbolic(objects(a).copy(order)),
+    "numpy.fromiter": lambda items, dtype, count=-1: cast(items, dtype),
     "numpy.full_like": _full_like,
     "numpy.full": lambda shape, fill_value, dtype=None: _full_like((), fill_value, dtype, shape),
     "numpy.zeros_like": partial(_filled, 0.0),
@@ -211,6 +213,9 @@ ROUTINES: dict[str, Callable[..., Any]] = {
     "pandas.Series.mean": lambda series: _nanmean(series.to_numpy()),
     "pandas.Series.max": lambda series: _nan_extreme(np.fmax, series.to_numpy()),
     "pandas.Series.min": lambda series: _nan_extreme(np.fmin, series.to_numpy()),
+    "scipy.factorial": lambda n: _where(
+        symbolic(n) < 0, 0.0, elementwise(SPECIAL_FORMULAS["gamma"], symbolic(n) + 1)
+    ),
     "scipy.logsumexp": _logsumexp,
     "scipy.log_softmax": _log_softmax,
     "scipy.softmax": lambda x, axis=None: np.exp(_log_softmax(x, axis)),

@@ -132,6 +132,9 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     "gamma": _gamma,
     "rgamma": lambda a: where(_is_pole(a), 0.0, 1 / _gamma(a)),
     "psi": _digamma,
+    "binom": lambda n, k: (
+        _gamma(n + 1) / _gamma(k + 1) * where(_is_pole(n - k + 1), 0.0, 1 / _gamma(n - k + 1))
+    ),
     "betaln": _betaln,
     "beta": lambda a, b: where(
         (a > 0) & (b > 0), np.exp(_betaln(a, b)), _gamma(a) * _gamma(b) / _gamma(a + b)

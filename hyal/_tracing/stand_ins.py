@@ -5,10 +5,11 @@ SciPy's compiled code would raise on one. Outside a trace, and in other threads,
 """
 
 import importlib
+import sys
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import lru_cache, partial, update_wrapper
-from types import BuiltinFunctionType, FunctionType, ModuleType
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -29,14 +30,15 @@ from hyal._tracing.arrays import (
 from hyal._tracing.library import apply_method, apply_routine
 from hyal._tracing.python_stand_ins import MATH, TYPES, StandIn
 from hyal._tracing.symbols import REAL_SYMBOLS, WHOLES, Symbol, is_truth
-from hyal._tracing.tape import CURRENT, Unsupported
+from hyal._tracing.tape import CURRENT, Unsupported, recording
 from hyal._tracing.ufuncs import ALL_FORMULAS, apply_ufunc
 from hyal._tracing.user_code import package_of
 
 # The functions of these packages would raise on a symbol, instead of asking for its number.
-_PACKAGES = frozenset(("numpy", "scipy", "math", "json", "statistics", "marshal"))
+_PACKAGES = frozenset(("numpy", "scipy", "math", "cmath", "json", "statistics", "marshal"))
 _ROUTINE = type(np.concatenate)
-_FUNCTIONS = (FunctionType, BuiltinFunctionType, _ROUTINE)
+_FUNCTIONS = (FunctionType, BuiltinFunctionType, MethodType, _ROUTINE)
+_FUNCTION_TYPES = ("cython_function_or_method", "_Function")  # The second is of `scipy.fft`.
 _CONVERTERS = (np.array, np.asarray, np.asanyarray, np.ascontiguousarray)
 
 # Is told of each of SciPy's classes that the traced call meets, so that its methods get stand-ins too.
@@ -56,27 +58,39 @@ def stand_in(value: Any) -> Any:
         return _module(value) if kind is not _Module and package_of(value.__name__) in _PACKAGES else value
     if kind is np.ufunc:
         return _Ufunc(value)
-    if kind in _FUNCTIONS or kind.__name__ == "_Function":  # The last is of `scipy.fft`.
+    if kind in _FUNCTIONS or kind.__name__ in _FUNCTION_TYPES:
         package = package_of(getattr(value, "__module__", None))
-        return (
-            MATH.get(value, value)
-            if package == "math"
-            else _function(value)
-            if package in _PACKAGES
-            else value
-        )
+        if package in ("math", "cmath"):
+            return MATH.get(value, value)
+        return _function(value) if package in _PACKAGES else value
     if value is np.r_ or value is np.c_:
-        return _Concatenator(value, value)
+        return _Concatenator(value, value.__getitem__)
     return TYPES[value] if value is np.float64 else _met(value)
 
 
 def _met(value: Any) -> Any:
+    if type(value).__name__ == "SuperLU" or (type(value) is np.random.Generator and recording()):
+        return _CompiledObject(value, value)
     kind = value if isinstance(value, type) else type(value)
     if package_of(kind.__module__) == "scipy" and (meet := MEET_CLASS.get()):
         meet(kind)
         if (distribution := getattr(value, "dist", None)) is not None:  # A frozen one hands over to it.
             meet(type(distribution))
     return value
+
+
+class _CompiledObject(StandIn):
+    """An object whose class is compiled, so that its methods cannot be given stand-ins there."""
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> Any:
+        return type(self.original)
+
+    def __getattr__(self, name: str) -> Any:
+        attribute = getattr(self.original, name)
+        if callable(attribute) and CURRENT.get():
+            return lambda *args, **options: apply_routine(attribute, args, options)
+        return attribute
 
 
 class _Module(ModuleType):
@@ -105,15 +119,18 @@ def _function(function: Any) -> StandIn:
     def call(*args: Any, **options: Any) -> Any:
         if CURRENT.get() is None:
             return function(*args, **options)
+        options = {
+            key: item.original if type(item) is _CompiledObject else item for key, item in options.items()
+        }
         return _met(apply_routine(function, args, options))
 
     return StandIn(function, partial(_convert, function) if function in _CONVERTERS else call)
 
 
-def method_stand_in(name: str, method: FunctionType) -> Any:
+def method_stand_in(name: str, method: Any) -> Any:
     def call(*args: Any, **options: Any) -> Any:
         tape = CURRENT.get()
-        if tape is None:
+        if tape is None or package_of(sys._getframe(1).f_globals.get("__name__")) == "pandas":
             return method(*args, **options)
         if tape.library and not live_tape(
             (args, options)

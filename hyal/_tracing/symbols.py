@@ -55,7 +55,7 @@ class Condition(Symbol):
     """A symbol for a truth value, whose node is 0.0 or 1.0."""
 
     __slots__ = ()
-    stands_for = np.bool_
+    stands_for: Callable[[float], Any] = np.bool_
 
 
 class Bool(Condition):

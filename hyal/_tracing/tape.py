@@ -55,7 +55,11 @@ MEANINGS = {int(op): _SPELT.get(op.name) or getattr(np, op.name.lower()) for op 
 _COMMUTATIVE = frozenset(map(int, (Op.ADD, Op.MUL, Op.EQ, Op.NE)))
 _CONSTANT = (int(Op.CONST), -1, -1, -1)
 # Python's own arithmetic is quicker than NumPy's, and these never raise.
-_ON_FLOATS = MEANINGS | {int(Op.ADD): operator.add, int(Op.SUB): operator.sub, int(Op.MUL): operator.mul}
+_ON_FLOATS: dict[int, Any] = MEANINGS | {
+    int(Op.ADD): operator.add,
+    int(Op.SUB): operator.sub,
+    int(Op.MUL): operator.mul,
+}
 
 
 class Unsupported(TypeError):
@@ -93,6 +97,7 @@ class Tape:
     so that the user's function goes on to its end. A tape shares its nodes with an `earlier` one.
 
     Attributes:
+        curves: by id, the interpolators that were made through symbols.
         library: the NumPy or SciPy function that is running, if any.
         may_raise: whether some step raises on numbers where its node gives NaN or inf.
         undefined: the node of such a step that has raised at `point`.
@@ -110,6 +115,7 @@ class Tape:
         self.constants: dict[int, float] = earlier.constants if earlier else {}
         self._known: dict[object, int] = earlier._known if earlier else {}
         self.branches: dict[int, Branch] = {}
+        self.curves: dict[int, tuple[Any, Any, list[Any]]] = {}
         self.refusal: tuple[str, str] | None = None
         self.library = ""
         self.closed = self.may_raise = self.indexed = self.has_arrays = False

@@ -1,6 +1,7 @@
 """Ordinary Python and library calls compile, with the values and derivatives of the real function."""
 
 import ast
+import cmath
 import dataclasses
 import functools
 import math
@@ -10,6 +11,7 @@ from collections import namedtuple
 import numpy as np
 import pytest
 import scipy.fft
+import scipy.sparse.linalg
 from everyday_models import CASES
 from scipy import integrate, interpolate, linalg, ndimage, signal, special, stats
 from scipy.spatial import distance
@@ -43,6 +45,7 @@ NAMES |= {
 }
 NAMES |= {"SPLINE": interpolate.CubicSpline(T, Y), "FROZEN": stats.norm(1, 2), "CDF": stats.norm.cdf}
 NAMES |= {"GRID": interpolate.RegularGridInterpolator((T, T), np.outer(Y, Y + T)), "sin": math.sin}
+NAMES |= {"FACTORS": scipy.sparse.linalg.splu(scipy.sparse.csc_array(M)), "cmath": cmath}
 
 # Each is a function of three variables between 0.2 and 3.8.
 EXPRESSIONS = """
@@ -108,6 +111,13 @@ distance.euclidean(x, Y[:3])
 abs(1 / (x[0] + 1j * T)), np.exp(1j * x).real, np.angle(complex(x[0], x[1]) ** 3), np.sqrt(x - 2 + 1j).imag
 np.real(np.tanh(x * (1 + 1j))), abs(np.sum(Y * np.exp(1j * x[0] * T))), abs((M * 1j + 1) @ x)
 np.log(x * 1j + 1).conj().imag
+np.cov(T, Y ** x[0]), np.corrcoef(T, Y ** x[0]), stats.linregress(T, Y ** x[0])[:3], FACTORS.solve(x)
+np.bincount([0, 2, 2], x), np.linalg.multi_dot([x, M, x]), np.fromiter((v * v for v in x), float)
+stats.multivariate_normal.logpdf(M, x, M + np.diag(x)), stats.multivariate_normal(Y[:3], M).pdf(x)
+special.factorial(x[0]), special.binom(5, x[0]), np.partition(x[0] * Y - T, 2)[2], cmath.exp(1j * x[0]).real
+interpolate.CubicSpline([0, 1, 4], x)(T), interpolate.interp1d([0, 2, 4], x)(x[0])
+interpolate.CubicSpline(T, np.c_[Y, T])(x[:2]), interpolate.interp1d(T, Y, kind="nearest")(x)
+np.random.default_rng(0).normal(size=3) @ x, [{"E": 1}, {"E": 3}, {"E": 4}, {"E": 9}][int(x[0])]["E"]
 """
 
 
@@ -252,3 +262,11 @@ def test_pandas_skips_a_nan_that_depends_on_x():
     assert_compiles(
         hyal.Problem(lambda x: (np.sqrt(frame["t"] - x[0]) * frame["y"]).sum(), [(-3, 1)]), count=50
     )
+
+
+def test_pandas_gives_arrays_and_rows_by_x():
+    pandas = pytest.importorskip("pandas")
+    frame, before = pandas.DataFrame({"t": T, "y": Y}), dict(vars(pandas.Series))
+    objective = lambda x: frame.y.values[frame.t.to_numpy() < x[0]].sum() + frame.y.iloc[int(x[1])] * x[0]
+    assert_compiles(hyal.Problem(objective, [(0, 3.9)] * 2))
+    assert all(vars(pandas.Series)[name] is method for name, method in before.items())

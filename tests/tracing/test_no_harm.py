@@ -24,6 +24,7 @@ TRACEABLE = [
     *("TABLE[int(abs(v)) % 3]", "np.sort(np.array([v, 1.0, x[0]]))[1]", "stats.norm.cdf(v)", "work.sum()"),
 ]
 UNTRACEABLE = [
+    "np.random.default_rng(0).normal(x, 1)[0]",
     *(
         "special.j0(v)",
         "linalg.expm(np.eye(2) * np.tanh(v))[0, 0]",

@@ -1,6 +1,7 @@
 """One whole search, from the first evaluation to the result."""
 
 import logging
+from time import perf_counter
 
 from hyal._errors import InputError
 from hyal._evaluation import threads
@@ -65,7 +66,9 @@ class Search:
                     self._problem, task.variables, task.starts, budget.max_evals, budget.deadline
                 )
             except Untraceable as reason:
-                self._give_up(str(reason))
+                self._note = str(reason)
+                if perf_counter() <= budget.deadline:  # reaching a limit is no error, even with compile=True
+                    self._give_up(self._note)
             self._begin(self.context)
         stopped = self._search()
         while True:

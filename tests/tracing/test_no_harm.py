@@ -220,3 +220,9 @@ def test_the_deadline_ends_a_trace(monkeypatch):
     with pytest.raises(Untraceable, match="max_time"):
         compile_problem(problem, Variables(problem), np.empty((0, 2)), deadline=2.5)
     assert next(clock) < 10
+
+
+def test_running_out_of_time_is_no_error_even_with_compile_true():
+    result = hyal.solve(hyal.Problem(large_fit(), BOUNDS, compile=True), max_time=1e-9)
+    assert result.status is hyal.Status.MAX_TIME
+    assert "max_time" in result.evaluator_note

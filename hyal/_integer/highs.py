@@ -9,13 +9,12 @@ import threading
 import warnings
 from collections.abc import Iterator
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csc_array
 
-from hyal._arrays import Flags, Floats
+from hyal._integer.master import MILP, Answer
 
 _OPTIMAL, _INFEASIBLE = 0, 2
 # HiGHS's defaults suit one long proof. Many short searches do better with no strong branching, few cuts and no
@@ -31,33 +30,11 @@ _STRAY_LINE = b"HighsMipSolverData::"
 _ONE_AT_A_TIME = threading.Lock()  # standard output belongs to the whole process
 
 
-class MILP(NamedTuple):
-    """Minimize `costs @ z` with `row_lower <= matrix @ z <= row_upper` and `lower <= z <= upper`."""
-
-    costs: Floats
-    matrix: csr_array
-    row_lower: Floats
-    row_upper: Floats
-    lower: Floats
-    upper: Floats
-    integer: Flags
-
-
-class Answer(NamedTuple):
-    """`z` is the best point found, if any. `complete` says that no limit or failure ended the search."""
-
-    z: Floats | None
-    complete: bool
-    nodes: int
-
-
 def solve_milp(program: MILP, nodes: int, gap: float, deadline: float) -> Answer:
     """The limit on nodes keeps the answer the same on every run. The deadline ends the whole run anyway."""
     options = {"node_limit": nodes, "mip_rel_gap": gap, "time_limit": max(deadline - perf_counter(), 0.0)}
     matrix = csc_array(program.matrix)
     matrix.indices, matrix.indptr = matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)
-    if not (np.isfinite(matrix.data).all() and np.isfinite(program.costs).all()):
-        return Answer(None, False, 0)
     solve = functools.partial(
         milp,
         program.costs,
@@ -73,7 +50,11 @@ def solve_milp(program: MILP, nodes: int, gap: float, deadline: float) -> Answer
             result = solve(options=options)
     complete = result.status in (_OPTIMAL, _INFEASIBLE)
     counted = result.get("mip_node_count")  # SciPy reports it only with a point
-    return Answer(result.x, complete, counted if counted is not None else 0 if complete else nodes)
+    return Answer(
+        [] if result.x is None else [result.x],
+        complete,
+        counted if counted is not None else 0 if complete else nodes,
+    )
 
 
 @contextlib.contextmanager

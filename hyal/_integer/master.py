@@ -6,14 +6,38 @@ Grossmann, 1990). The columns are x, the convex blocks, and the violations.
 """
 
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from hyal._arrays import Flags, Floats, Indices
-from hyal._integer.highs import MILP
 from hyal._integer.tangents import Tangent, Tangents
 from hyal._integer.workspace import Workspace
+
+
+class MILP(NamedTuple):
+    """Minimize `costs @ z` with `row_lower <= matrix @ z <= row_upper` and `lower <= z <= upper`.
+
+    The rows already keep the cost below `cutoff`.
+    """
+
+    costs: Floats
+    matrix: csr_array
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    cutoff: float
+
+
+class Answer(NamedTuple):
+    """A MILP's solutions, the best first. `complete` says that no limit or failure ended the search."""
+
+    points: list[Floats]
+    complete: bool
+    nodes: int = 0
 
 
 class Master:
@@ -64,20 +88,20 @@ class Master:
 
         With `any_point` the objective is left out, which finds a first feasible point much sooner.
         """
-        space, width = self._space, self._main.shape[1]
-        excluded, least = self._excluded(lower, upper)
-        excluded.resize(len(least), width)
+        space = self._space
+        excluded, least = self._excluded(lower, upper, self._main.shape[1])
         limits = self._upper.copy()
         limits[0] += space.cutoff if self._has_cutoff else np.inf
         extra = len(self._extra_lower)
         return MILP(
-            self._prices if any_point else self._prices + self._main[[0]].toarray()[0],
+            self._prices if any_point else self._prices + self._main[:1].toarray()[0],
             csr_array(vstack([self._main, self._cuts, excluded])),
             np.concatenate([self._lower, np.full(len(self._cut_limits), -np.inf), least]),
             np.concatenate([limits, self._cut_limits, np.full(len(least), np.inf)]),
             np.concatenate([lower, self._extra_lower]),
             np.concatenate([upper, np.full(extra, np.inf)]),
             np.concatenate([space.variables.integer, np.zeros(extra, bool)]),
+            np.inf if any_point or self._prices.any() else limits[0],
         )
 
     def _sides(self, tangents: Tangents, multipliers: Floats | None) -> tuple[Floats, Flags]:
@@ -94,7 +118,7 @@ class Master:
         pulls = space.rng.choice([-1.0, 1.0]) if multipliers is None else signs * np.append(0.0, multipliers)
         return signs, equality & ~((convex != concave) & (pulls > 0))
 
-    def _excluded(self, lower: Floats, upper: Floats) -> tuple[csr_array, Floats]:
+    def _excluded(self, lower: Floats, upper: Floats, width: int) -> tuple[csr_array, Floats]:
         """For each latest assignment in the box, a row that some integer must differ from it.
 
         That is linear only where every integer is at an end of its range, as binaries always are.
@@ -104,8 +128,9 @@ class Master:
         tried, low, high = np.frombuffer(latest).reshape(-1, len(integers)), lower[integers], upper[integers]
         tried = tried[((tried == low) | (tried == high)).all(axis=1)]
         signs = np.where(tried == low, 1.0, -1.0) * (low < high)
-        matrix = csr_array(signs) @ _placed(integers, np.ones(len(integers)), len(lower)).T
-        return csr_array(matrix), 1 + (signs * tried).sum(axis=1)
+        rows, columns = np.nonzero(signs)
+        matrix = csr_array((signs[rows, columns], (rows, integers[columns])), shape=(len(signs), width))
+        return matrix, 1 + (signs * tried).sum(axis=1)
 
 
 def _placed(rows: Indices, values: Floats, count: int) -> csr_array:

@@ -11,11 +11,12 @@ class IntegerPolicy:
     tabu: float = 1.0
     exchanges: float = 0.5
     dives: float = 1.0
-    milps: float = 2.0
+    small_milps: float = 2.0
+    milps: float = 1.0
     # A share is multiplied by a factor that grows after a gain and else decays, down to a floor.
     growth: float = 2.0
-    decay: float = 0.8
-    least_factor: float = 0.25
+    decay: float = 0.75
+    least_factor: float = 0.15
     # A step that could go on ends after this share of the work so far, within these limits. Short steps let
     # an easy problem end early, and long ones let a hard one get somewhere.
     step_share: float = 0.25
@@ -56,6 +57,17 @@ class IntegerPolicy:
     # The open nodes may hold this many numbers in all.
     node_numbers: int = 4_000_000
 
+    # The kernel's MILPs: the most numbers in a tableau, the work of one search, and that of one entry.
+    tableau_numbers: int = 600_000
+    tree_work: float = 4e7
+    entry_cost: float = 0.8
+    # Building a MILP, in Python.
+    master_cost: float = 5e6
+    # At most this many of a MILP's solutions get a local solve.
+    solutions: int = 3
+    # While no search finds any point, their limits double, up to this factor.
+    most_effort: float = 8
+
     # MILPs. Branch-and-bound nodes for one call: beyond a few hundred, a smaller neighbourhood gains more.
     nodes: int = 200
     # The relative gap at which HiGHS stops before any point is feasible, and after.
@@ -68,14 +80,17 @@ class IntegerPolicy:
     # enough variables to make the linearization exact.
     crossing: float = 0.3
     covering: float = 0.5
+    # The chance that blocks which are not convex are linearized at some distance from any solution.
+    shaking: float = 0.4
     # A violation of an approximate row costs this many times its scaled size.
     price: float = 100.0
     # The points whose tangents are kept, the most tangents of one block, and the random points that test
     # convexity. The first few of those also give tangents.
-    kept_points: int = 100
-    block_cuts: int = 30
+    kept_points: int = 64
+    block_cuts: int = 24
+    cut_numbers: int = 2_000_000
     witnesses: int = 32
-    first_cuts: int = 6
+    first_cuts: int = 8
     # The latest assignments of binaries that a MILP may not return.
     excluded: int = 60
     # A black box's slopes cost a call for each variable, so larger ones get no MILP.

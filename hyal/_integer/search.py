@@ -12,7 +12,7 @@ from hyal._evaluation.steps import Steps, work_of
 from hyal._evaluation.view import ProblemView
 from hyal._integer.dives import Dives
 from hyal._integer.exchanges import Exchanges
-from hyal._integer.milps import MILPs
+from hyal._integer.milps import HighsMILPs, Shared, SmallMILPs
 from hyal._integer.policy import IntegerPolicy
 from hyal._integer.tabu import Tabu
 from hyal._integer.workspace import Point, Workspace
@@ -73,12 +73,11 @@ class IntegerSearch:
         self._cost, self._total = cost, 0.0
         self._tabu = Tabu(space)
         is_compiled, has_solves = view.compiled is not None, solver is not None
+        has_slopes, shared = is_compiled or view.variables.size <= policy.most_differenced, Shared()
         table: list[tuple[Kind, float]] = [
             (Dives(space), policy.dives * (is_compiled and has_solves)),
-            (
-                MILPs(space, deadline),
-                policy.milps * (is_compiled or view.variables.size <= policy.most_differenced),
-            ),
+            (SmallMILPs(space, shared), policy.small_milps * has_slopes),
+            (HighsMILPs(space, shared, deadline), policy.milps * has_slopes),
             (self._tabu, policy.tabu),
             (Exchanges(space), policy.exchanges * (has_solves and not view.variables.integer.all())),
         ]
@@ -111,7 +110,7 @@ class IntegerSearch:
             return IntegerEnd("nothing", [], 0.0, True)
         cutoff, excess = space.cutoff, space.standing(best[1])[0]
         yield from self._counted(turns.kind.step())
-        spent = space.spent + space.work + policy.request_cost
+        spent = space.spent + space.work + policy.setup_cost
         self._total += spent
         gained = space.standing(space.best[1])[0] < excess or (space.feasible and space.best[1][0] < cutoff)
         turns.turn_at += spent / (turns.share * turns.factor)

@@ -14,8 +14,7 @@ from hyal._kernels.dispatch import kernels
 
 # A tangent and a value agree to this share of their terms' sizes: exact slopes, and a black box's.
 _AGREEMENT = {True: 1e-9, False: 1e-6}
-_STEEPEST = 1e9  # a steeper tangent, such as that of 1 / x near 0, is no use to HiGHS
-_PROBE_NUMBERS = 2_000_000  # the most that the tangents kept may hold
+_STEEPEST = 1e9  # a steeper tangent, such as that of 1 / x near 0, is of no use in a MILP
 
 
 class Tangent(NamedTuple):
@@ -36,7 +35,8 @@ class Tangents:
         self._space, structure = space, space.structure
         self._rows = structure.block_rows
         self.convex, self.concave = np.ones((2, len(self._rows)), bool)
-        self._kept: list[tuple[Tangent, Flags]] = []  # and for which blocks each says something new
+        self._owners = np.empty(0, int)  # the block of each tangent kept, the newest first
+        self._kept = Tangent(np.empty(0), csr_array((0, space.variables.size)))
         self._points, self._values = np.empty((0, space.variables.size)), np.empty((0, len(self._rows)))
         self._exact = structure.blocks is not None
         if structure.blocks is not None and len(self._rows):
@@ -61,7 +61,7 @@ class Tangents:
         """The tangent at x, which is also kept. For a black box, x must have whole integers."""
         space = self._space
         if not len(self._rows):
-            return Tangent(np.empty(0), csr_array((0, len(x))))
+            return self._kept
         if self._exact:
             values, slopes = self._program.evaluate(x[None])[0], self.derivatives.sparse_jacobian(x)
         else:
@@ -69,43 +69,47 @@ class Tangents:
         usable = np.isfinite(values) & (abs(slopes) @ np.ones(len(x)) < _STEEPEST * (1 + np.abs(values)))
         slopes.data[~usable.repeat(np.diff(slopes.indptr))] = 0.0
         tangent = Tangent(np.where(usable, values - slopes @ x, np.nan), slopes)
-        self._test(tangent, self._points, self._values)
-        is_new = usable & ~self._witness(x[None], values[None])
-        most = min(space.policy.kept_points, 2 + _PROBE_NUMBERS // max(slopes.nnz, 1))
+        blocks = np.arange(len(values))
+        self._test(blocks, tangent, self._points, self._values)
+        is_new = usable & ~np.isin(blocks, self._owners[self._witness(x[None], values[None])[0]])
         if is_new.any():
-            self._kept = [*self._kept[1 - most :], (tangent, is_new)]
-        space.work += space.policy.setup_cost / 2 + space.policy.request_cost * len(self._kept)
+            self._add(blocks[is_new], tangent)
+        space.work += space.policy.setup_cost
         return tangent
 
     def cuts(self, wanted: Flags) -> tuple[Indices, Floats, csr_array]:
-        """The latest tangents of these blocks: the block, the offset and the slopes of each."""
-        room = np.where(wanted, self._space.policy.block_cuts, 0)
-        parts = [(np.empty(0, int), np.empty(0), csr_array((0, self._points.shape[1])))]
-        for tangent, is_new in reversed(self._kept):
-            if len(blocks := np.flatnonzero(is_new & (room > 0))):
-                room[blocks] -= 1
-                parts.append((blocks, tangent.offsets[blocks], tangent.slopes[blocks]))
-        owners, offsets, slopes = zip(*parts, strict=True)
-        return np.concatenate(owners), np.concatenate(offsets), csr_array(vstack(slopes))
+        """The tangents kept of these blocks: the block, the offset and the slopes of each."""
+        chosen = np.flatnonzero(wanted[self._owners])
+        return self._owners[chosen], self._kept.offsets[chosen], self._kept.slopes[chosen]
+
+    def _add(self, blocks: Indices, tangent: Tangent) -> None:
+        """Keep these blocks' tangents, in place of their oldest ones if need be, or of any that are of no use."""
+        policy = self._space.policy
+        owners = np.concatenate([blocks, self._owners])
+        order = np.argsort(owners, kind="stable")
+        age = np.empty(len(owners), int)
+        age[order] = np.arange(len(owners)) - np.searchsorted(owners[order], owners[order])
+        most = min(policy.block_cuts, 2 + policy.cut_numbers // max(tangent.slopes.nnz, 1))
+        stays = (age < most) & (self.convex | self.concave)[owners]
+        kept = np.concatenate([blocks, len(tangent.offsets) + np.arange(len(self._owners))])[stays]
+        offsets = np.concatenate([tangent.offsets, self._kept.offsets])[kept]
+        slopes = csr_array(vstack([tangent.slopes, self._kept.slopes]))[kept]
+        self._owners, self._kept = owners[stays], Tangent(offsets, slopes)
 
     def _witness(self, points: Floats, values: Floats) -> Flags:
-        """Test the kept tangents at these points. Returns which blocks they already meet at the last."""
-        is_met = np.zeros(len(self._rows), bool)
-        for tangent, is_new in self._kept:
-            is_met |= is_new & self._test(tangent, points, values)[-1]
-        most = self._space.policy.witnesses + self._space.policy.kept_points
-        if len(self._points) < most:
+        """Test the kept tangents at these points, which later ones are tested at too. Returns where they meet."""
+        if len(self._points) < self._space.policy.kept_points:
             self._points, self._values = np.vstack([self._points, points]), np.vstack([self._values, values])
-        return is_met
+        return self._test(self._owners, self._kept, points, values)
 
-    def _test(self, tangent: Tangent, points: Floats, values: Floats) -> Flags:
-        """Returns where the tangent meets the values."""
-        linear = (tangent.slopes @ points.T).T
+    def _test(self, blocks: Indices, tangent: Tangent, points: Floats, values: Floats) -> Flags:
+        """For each point, which of these blocks' tangents meet their values there."""
+        linear, values = (tangent.slopes @ points.T).T, values[:, blocks]
         gaps = values - linear - tangent.offsets
         slack = _AGREEMENT[self._exact] * (np.abs(values) + np.abs(linear) + np.abs(tangent.offsets))
-        slack += 4 * self._space.scales.noise[self._rows] + 1e-12
-        self.convex &= ~(gaps < -slack).any(axis=0)
-        self.concave &= ~(gaps > slack).any(axis=0)
+        slack += 4 * self._space.scales.noise[self._rows[blocks]] + 1e-12
+        self.convex[blocks[(gaps < -slack).any(axis=0)]] = False
+        self.concave[blocks[(gaps > slack).any(axis=0)]] = False
         return np.asarray(np.abs(gaps) <= slack)
 
     def _differences(self, x: Floats) -> Steps[tuple[Floats, csr_array]]:

@@ -25,6 +25,7 @@ from hyal._model.contracts import Local
 _TOLERANCE, _QUICK_TOLERANCE = 1e-4, 1e-2  # of the KKT test that a success needs, and of the quick one
 _ATTEMPTS = 2  # at a certificate, the second from a better point that the first one met
 _RESCALINGS = 3  # runs of the trust region, each in the units measured at the end of the last
+_REFINING_SHARE = 4  # a pass from the kernel's end takes at most one such part of the SQP's patience
 _LEAD = 1e-4  # a point within this relative tolerance of the best one is as good
 # With noise up to this share of an output's spread, long differences still guide the first pass.
 _MILD_NOISE = 1e-5
@@ -51,6 +52,7 @@ def _solve_compiled(
         descent = yield from _begin(view, solver, scales, start)
         if descent.can_move():
             if (yield from descent.measure_start()):
+                descent.solver = solver if patience is None else InteriorPoint()
                 return (yield from _descend(descent))
             sizes = scales.sizes
     narrowed = (
@@ -65,6 +67,7 @@ def _solve_compiled(
         end = yield from _solve(view, InteriorPoint(), scales, dataclasses.replace(start, x=end.x))
     elif end.residuals is not None and end.row[0] < start.known.cutoff and _leads(view, scales, end.row):
         if not end.certified or variables.is_loose(end.x, narrowed.width) or _is_flat(view, end):
+            solver = solver if patience is None else SQP(max_iterations=patience // _REFINING_SHARE)
             descent = yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))
             end = yield from _refine(descent)
     return end if sizes is None else dataclasses.replace(end, sizes=sizes)

@@ -14,7 +14,7 @@ from hyal._integer import highs
 from hyal._search import policy
 
 SEEDS = range(10 if os.environ.get("HYAL_TEST_FULL") else 2)
-KINDS = ("tabu", "exchanges", "dives", "milps")
+KINDS = ("tabu", "exchanges", "dives", "small_milps", "milps")
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -96,7 +96,7 @@ def reached_by_an_integer_step(result, best):
     return result.success and len(reached) and history.search[reached[0]] == "integer"
 
 
-@pytest.mark.parametrize("kind", ["exchanges", "dives", "milps"])
+@pytest.mark.parametrize("kind", KINDS[1:])
 def test_each_kind_of_step_opens_the_right_plants(kind, only):
     only(kind)
     problem, best = plants()

@@ -61,7 +61,7 @@ class MILPs:
             cover = self._cover(tangents, master.linearized, held)
             box[0][cover] = box[1][cover] = centre[cover]
         space.work += policy.master_cost
-        answer, any_point = Answer([], True), not space.feasible and self._count % 3 < 2
+        answer, any_point = Answer([], True), not (space.feasible or held.any()) and self._count % 3 < 2
         self._count += 1
         if box is not None:
             program = master.within(*box, any_point=any_point)
@@ -83,9 +83,9 @@ class MILPs:
 
     def _adapt(self, answer: Answer, gained: bool) -> None:
         space, policy = self._space, self._space.policy
-        is_stuck = not (space.feasible or answer.complete or answer.points)
+        is_stuck = not (space.feasible or answer.complete or self._shared.last)
         self._effort = min(2 * self._effort, policy.most_effort) if is_stuck else 1.0
-        if space.feasible and not (answer.complete and gained):
+        if self._shared.last is not None and not (answer.complete and gained):
             least, most = policy.free_integers
             factor = policy.free_factors[not answer.complete]
             self._free = min(max(self._free * factor, least), most, len(space.integers))
@@ -118,7 +118,11 @@ class MILPs:
     def _held_integers(self) -> Flags:
         space, integers, count = self._space, self._space.integers, round(self._free)
         held = np.zeros(space.variables.size, bool)
-        if count >= len(integers) or (not space.feasible and len(integers) <= space.policy.free_integers[1]):
+        # A point that is not feasible may be nearly so, if a MILP has led there, or may be far off.
+        is_astray = not space.feasible and (
+            self._shared.last is None or space.rng.random() < space.policy.astray
+        )
+        if count >= len(integers) or (is_astray and len(integers) <= space.policy.free_integers[1]):
             return held
         rivals = [*space.optima[1 : 1 + space.policy.free_integers[0]], *filter(None, [space.relaxed])]
         if rivals and space.rng.random() < space.policy.crossing:

@@ -80,6 +80,8 @@ class IntegerPolicy:
     # enough variables to make the linearization exact.
     crossing: float = 0.3
     covering: float = 0.5
+    # The chance of freeing them all while the incumbent is infeasible.
+    astray: float = 0.3
     # The chance that blocks which are not convex are linearized at some distance from any solution.
     shaking: float = 0.4
     # A violation of an approximate row costs this many times its scaled size.

@@ -43,14 +43,16 @@ class Case:
         self.offsets = self.stretches * pick((0, 0, 4, 1e3, 1e7)) * (rng.random(size) < 0.6)
         self.factors = 10 ** rng.uniform(*pick(((0, 0), (-2, 2), (-8, 8))), len(self.true(self.best)))
         self.shifts = np.r_[pick((0, 1, 1, 30)), np.full(len(self.factors) - 1, 3.0)]
-        self.level = {"digits": 10.0 ** -rng.integers(4, 9), "float32": 1e-7, "inputs": 10.0 ** -rng.integers(3, 6)}.get(
-            self.fault, 10 ** rng.uniform(-9, -2.5) if self.fault in ("hashed", "random") else 0.0
-        )
+        self.level = {
+            "digits": 10.0 ** -rng.integers(4, 9),
+            "float32": 1e-7,
+            "inputs": 10.0 ** -rng.integers(3, 6),
+        }.get(self.fault, 10 ** rng.uniform(-9, -2.5) if self.fault in ("hashed", "random") else 0.0)
         self.start = self.best + rng.uniform(-1, 1, size)
         self.has_start = self.bounds != "tight" or rng.random() < 0.5
         normal = rng.standard_normal(size)
         self._cliff = normal / np.linalg.norm(normal), rng.uniform(0.02, 1.5)  # beyond it, runs fail
-        self.budget = int(pick((15, 40, 100, 100, 300)) * (size + 1)) if rng.random() < 0.9 else None
+        self.budget = int(pick((20, 40, 60, 80, 150)) * (size + 1)) if rng.random() < 0.96 else None
         self.compiled = self.fault == "none" and self.failure is None and rng.random() < 0.6
         self.tolerance = 1e-5 * self.factors[1:] if rng.random() < 0.15 and len(self.factors) > 1 else None
         self._jac_error = rng.standard_normal(size) * 10 ** rng.uniform(-1, 0.5)
@@ -60,7 +62,9 @@ class Case:
         size = self.size
         self.best = rng.uniform(-1.5, 1.5, size)
         turn = np.linalg.qr(rng.standard_normal((size, size)))[0]
-        self._axes = turn * 10 ** rng.uniform(-1 if self.shape == "valley" else -0.3, 2 if self.shape == "valley" else 0.3, (size, 1))
+        self._axes = turn * 10 ** rng.uniform(
+            -1 if self.shape == "valley" else -0.3, 2 if self.shape == "valley" else 0.3, (size, 1)
+        )
         is_convex = self.shape not in ("well", "banana")
         self.n_eq = int(rng.integers(0, min(size, 3))) * (is_convex and rng.random() < 0.4)
         active = int(rng.integers(self.shape == "linear", min(size - self.n_eq, 3) + 1)) * is_convex
@@ -89,13 +93,17 @@ class Case:
         if not len(self._slacks):
             return np.array([f])
         linear = self._normals @ step
-        return np.concatenate([[f - self.multipliers @ linear], linear + self._bends * (step @ step) - self._slacks])
+        return np.concatenate(
+            [[f - self.multipliers @ linear], linear + self._bends * (step @ step) - self._slacks]
+        )
 
     def simulate(self, x: Any) -> Any:
         """The row as the user's code gives it."""
         z = (x - self.offsets) / self.stretches
         if self.compiled:
-            return self.factors * self.true(z) + np.eye(len(self.factors))[0] * self.factors[0] * self.shifts[0]
+            return (
+                self.factors * self.true(z) + np.eye(len(self.factors))[0] * self.factors[0] * self.shifts[0]
+            )
         if self.fault == "inputs":
             z = np.round(z / self.level) * self.level
         row = self.factors * (self.true(z) + self.shifts)
@@ -122,7 +130,10 @@ class Case:
         width = {"tight": HALF_WIDTH, "loose": 1e7}.get(self.bounds, np.inf)
         lower = self.offsets - self.stretches * (HALF_WIDTH if self.bounds == "half open" else width)
         bounds = np.c_[lower, self.offsets + self.stretches * width]
-        first, options = 1 + self.n_eq, {"x0": self.offsets + self.stretches * self.start if self.has_start else None}
+        first, options = (
+            1 + self.n_eq,
+            {"x0": self.offsets + self.stretches * self.start if self.has_start else None},
+        )
         if self.fault == "wrong jac":
             options["jac"] = self._wrong_gradient
         if self.compiled:
@@ -130,16 +141,27 @@ class Case:
             ineq = (lambda x: self.simulate(x)[first:]) if len(self.factors) > first else None
             problem = hyal.Problem(lambda x: self.simulate(x)[0], bounds, eq=eq, ineq=ineq, **options)
         else:
-            problem = hyal.Problem.from_simulation(lambda x: ((row := self.simulate(x))[0], row[1:first], row[first:]), bounds, **options)
+            problem = hyal.Problem.from_simulation(
+                lambda x: ((row := self.simulate(x))[0], row[1:first], row[first:]), bounds, **options
+            )
         budget = None if self.compiled and self.seed % 2 else self.budget or 1500 * (self.size + 1)
         with np.errstate(all="ignore"):
-            return hyal.solve(problem, seed=self.seed, max_evals=budget, feasibility_tol=self.tolerance, threads=1, progress=False)
+            return hyal.solve(
+                problem,
+                seed=self.seed,
+                max_evals=budget,
+                feasibility_tol=self.tolerance,
+                threads=1,
+                progress=False,
+            )
 
     def judge(self, x: np.ndarray) -> tuple[float, float]:
         """The true excess of f and the largest true violation, each over what the faults make it fair to allow."""
         with np.errstate(all="ignore"):
             row = self.true((x - self.offsets) / self.stretches)
-        errors = self.level * (np.abs(self.shifts) + 1 if self.fault != "inputs" else np.abs(self._axes).max() + 3.0 + 0 * row)
+        errors = self.level * (
+            np.abs(self.shifts) + 1 if self.fault != "inputs" else np.abs(self._axes).max() + 3.0 + 0 * row
+        )
         amounts = np.r_[np.abs(row[1 : 1 + self.n_eq]), row[1 + self.n_eq :]]
         # The default tolerance is 1e-6 in the user's units, unless all of a constraint's values are smaller than 1.
         usual = 2e-5 + np.minimum(1e-6 / self.factors[1:], 1e-3)
@@ -186,5 +208,7 @@ class Verdicts:
 
     @unit("% of runs that ended by their own rule")
     def track_right_answers_denied(self) -> float:
-        denied = [outcome.is_right and not outcome.success for outcome in self.outcomes if outcome.ended_by_rule]
+        denied = [
+            outcome.is_right and not outcome.success for outcome in self.outcomes if outcome.ended_by_rule
+        ]
         return 100 * sum(denied) / max(len(denied), 1)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hyal._arrays import Floats
+from hyal._evaluation.scales import Scales
 from hyal._evaluation.steps import Steps
 from hyal._local import kinks
 from hyal._local.certificate import Certificate, certify
@@ -25,6 +26,12 @@ _MEASURED_VARIABLES = 200  # with more, measuring each one's size at every good 
 _STEP_WORK, _ENTRY_WORK = 40_000.0, 2_000.0
 
 
+def units_at(start: Start, scales: Scales) -> Floats:
+    """The measured sizes. They hold near the best optimum, so a start far from it goes by its distance."""
+    distance = np.abs(start.x - start.known.points[0]) if len(start.known.points) else 0.0
+    return np.minimum(start.width, np.maximum(scales.sizes, distance))
+
+
 class Descent:
     """Each pass scales the problem afresh, since slopes at the start say little about those at the end."""
 
@@ -35,7 +42,7 @@ class Descent:
         self._width, self._origin = start.width[moving], x[moving]
         self._sizes: Floats | None = None  # those measured here
         if scales.responses is not None:
-            problem.units = np.minimum(self._width, scales.sizes[moving])
+            problem.units = units_at(start, scales)[moving]
 
     @property
     def is_feasible(self) -> bool:
@@ -89,7 +96,10 @@ class Descent:
             noise=problem.noise if problem.saw_noise else None,
             work=(problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),
             sizes=sizes,
-            responses=problem.spreads if sizes is not None and (sizes != problem.scales.sizes).any() else None,
+            responses=problem.spreads
+            if sizes is not None and (sizes != problem.scales.sizes).any()
+            else None,
+            rough=problem.rough,
             jac_is_wrong=problem.jac_is_wrong,
         )
 
@@ -107,7 +117,7 @@ class Descent:
         problem.saw_noise = False  # what looked like noise in the old units may have been the function
         return problem.units is not before
 
-    def measure_end(self) -> Steps[bool]:
+    def measure_end(self, only_if_far_off: bool = False) -> Steps[bool]:
         """Take units from how the outputs respond here. Returns whether they differ much from the old ones."""
         problem, before = self.problem, self.problem.units
         if len(before) > _MEASURED_VARIABLES:
@@ -115,7 +125,9 @@ class Descent:
         magnitude = problem.negligible(self.row[0], 1.0) + _AUDIBLE * problem.noise[0]
         responses = yield from find_sizes(problem, self.x, self.row, magnitude, problem.noise)
         ratios = problem.units / before
-        if ratios.min() > 1 / _ODD and ratios.max() <= min(1, _UNEVEN * ratios.min()):
+        if ratios.min() > 1 / _ODD and ratios.max() <= (
+            1 if only_if_far_off else min(1, _UNEVEN * ratios.min())
+        ):
             problem.rescale(before, problem.central)
             return False
         problem.spreads = np.where(responses > 0, np.minimum(responses, problem.spreads), problem.spreads)

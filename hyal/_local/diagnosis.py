@@ -5,7 +5,7 @@ import numpy as np
 from hyal._arrays import Flags, Floats
 from hyal._evaluation.steps import Steps
 from hyal._local.local_problem import EPSILON, LocalProblem
-from hyal._local.noise import measure_noise, scatter_at
+from hyal._local.noise import measure_noise, measure_roughness, scatter_at
 from hyal._local.poll import is_constant
 from hyal._local.sizes import measure_sizes
 
@@ -15,6 +15,8 @@ _AGREEMENT = 1e-3  # the share of an output's change that its slopes may miss
 _LOUD = 3e-2
 # Less noise than this share of an output's spread does differences no harm.
 _HARMLESS = 1e-13
+# Larger jumps than this share of an output's spread belong to the model, and are not to be averaged away.
+_ROUGHEST = 1e-3
 
 
 def matters(problem: LocalProblem, row: Floats) -> Flags:
@@ -49,10 +51,24 @@ def find_noise(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
         return False
     noise, too_large = yield from measure_noise(problem, x, wanted)
     noise[noise < _HARMLESS * np.minimum(problem.spreads, np.abs(row) + 1.0)] = 0.0
+    if problem.rough:  # it varies too much from line to line to be worth measuring again
+        noise = np.maximum(noise, problem.noise if problem.noise.any() else problem.scales.noise)
     if given is not None:
         noise = np.where(given > 0, np.maximum(noise, given_noise(problem, row)), 0.0)
     problem.set_noise(noise)
     return too_large or bool((noise > _LOUD * (problem.spreads + np.abs(row))).any())
+
+
+def find_roughness(problem: LocalProblem, x: Floats) -> Steps[bool]:
+    """Look for many small jumps, such as an adaptive ODE solver's, and adopt them as noise. Returns whether."""
+    if problem.derivatives is not None or problem.view.noise is not None:
+        return False
+    roughness = yield from measure_roughness(problem, x)
+    if not roughness.any() or (roughness > _ROUGHEST * problem.spreads).any():
+        return False
+    problem.rough = True
+    problem.set_noise(np.maximum(problem.noise, roughness))
+    return True
 
 
 def given_noise(problem: LocalProblem, row: Floats) -> Floats:

@@ -61,7 +61,7 @@ class LocalProblem:
         if scales.responses is not None:
             self.spreads = scales.responses
         self.noise, self.relative_noise = np.zeros(len(scales.spreads)), 0.0
-        self.saw_noise = False
+        self.saw_noise, self.rough = False, scales.rough
         self._seed = start.seed
         self._differences: Differences | None = None
         self.jacobian_count = 0
@@ -167,6 +167,7 @@ class LocalProblem:
 
     def set_noise(self, noise: Floats) -> None:
         """Take steps and tolerances that suit this noise from now on."""
+        noise = np.where(np.isfinite(noise), noise, 0.0)  # an overflow
         self.noise, self.relative_noise = noise, float((noise / self.spreads).max())
         self.saw_noise |= self.relative_noise > 0
         self.tolerances = self._widest(self.scales.tolerances, _NOISE_ALLOWED * noise[1:])

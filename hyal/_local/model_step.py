@@ -59,10 +59,17 @@ class Subproblem:
         slack = np.where(self.equality, 0.0, _SLACK * self.noise[1:])
         if not was_relaxed:
             strict, sizes = self._solve(0 * slack), self.models.variation()
-            if not slack.any() or (strict.feasible and np.abs(strict.weights) @ sizes <= _CANCELLING * sizes[0]):
+            if not slack.any() or (
+                strict.feasible and np.abs(strict.weights) @ sizes <= _CANCELLING * sizes[0]
+            ):
                 return strict
         relaxed = self._solve(slack)
-        return relaxed if was_relaxed or (relaxed.feasible and not (strict.feasible and relaxed.noise > 0.3 * strict.noise)) else strict
+        return (
+            relaxed
+            if was_relaxed
+            or (relaxed.feasible and not (strict.feasible and relaxed.noise > 0.3 * strict.noise))
+            else strict
+        )
 
     def _solve(self, slack: Floats) -> ModelStep:
         models, equality, size = self.models, self.equality, len(self.lower)
@@ -90,7 +97,9 @@ class Subproblem:
         # Every violation costs the same for each radius that it takes to mend: more than f could gain by it.
         mended = max(((before - after) / sizes[1:]).sum(), 1e-9)
         price = max(2 * (np.abs(weights) * sizes).max(), 2 * end[0] / mended)
-        prices = np.concatenate([[float(feasible)], (price if feasible and models.slopes[0].any() else 1.0) / sizes[1:]])
+        prices = np.concatenate(
+            [[float(feasible)], (price if feasible and models.slopes[0].any() else 1.0) / sizes[1:]]
+        )
         gain = float(prices[1:] @ (before - after) - prices[0] * end[0])
         inside, noise = bool(np.abs(step).max() < 0.9), float(np.linalg.norm(weights * self.noise))
         return ModelStep(step, feasible, inside, weights, prices, slack, gain, noise)

@@ -17,6 +17,11 @@ _SPACINGS = (1e-5, 3e-4, 5e-3)
 _CLEARANCE = 4e-4
 # Noise up to this many roundings of the row's terms is that of any calculation in doubles.
 _ROUNDINGS = 100.0
+# A quintic leaves less than the first share of a cubic's residual if an output is smooth, and more than the
+# second if it is rough.
+_SMOOTH, _ROUGH = 0.03, 0.3
+_ROUGH_LINES = 3
+_TOWERING = 500.0  # a jump by this factor is to a value that stands for failure
 
 
 def _residual_maker(degree: int) -> Floats:
@@ -42,9 +47,31 @@ def _line(problem: LocalProblem, x: Floats, spacing: Floats, first: float) -> St
         points = np.tile(x, (len(_POSITIONS), 1))
         points[:, moving] += positions[:, None] * step
         rows = yield problem.project(points)
-        if not np.isnan(rows[:, 0]).any():
+        if np.isfinite(rows).all() and not _meets_failure(rows):
             return rows
     return None
+
+
+def _meets_failure(rows: Floats) -> bool:
+    """Whether an output jumps, once, to a value that dwarfs the others."""
+    sizes, changes = np.abs(rows), np.sort(np.abs(np.diff(rows, axis=0)), axis=0)
+    towers = sizes.max(axis=0) > _TOWERING * np.maximum(sizes.min(axis=0), 1.0)
+    return bool((towers & (changes[-1] > _TOWERING * changes[-2])).any())
+
+
+def measure_roughness(problem: LocalProblem, x: Floats) -> Steps[Floats]:
+    """The scatter that small jumps cause on long lines; 0 for an output that is smooth on most of them.
+
+    A single jump or kink through x is on none of these lines, since they lead away from x.
+    """
+    found = np.zeros((_ROUGH_LINES, 1 + len(problem.equality)))
+    for scatter in found:
+        rows = yield from _line(problem, x, _SPACINGS[-1] * problem.units, 1.0)
+        if rows is not None:
+            cubic = _scatter(_CUBIC, rows)
+            is_rough = (_scatter(_QUINTIC, rows) > _ROUGH * cubic) & (cubic > 1e-9 * np.ptp(rows, axis=0))
+            scatter[is_rough] = cubic[is_rough]
+    return np.median(found, axis=0)
 
 
 def measure_noise(problem: LocalProblem, x: Floats, wanted: Flags) -> Steps[tuple[Floats, bool]]:
@@ -65,7 +92,7 @@ def measure_noise(problem: LocalProblem, x: Floats, wanted: Flags) -> Steps[tupl
         ulps = max((np.abs(x[problem.moving]) / problem.units).max(), 1.0) / spacing
         rounding = _ROUNDINGS * EPSILON * (np.abs(rows).max(axis=0) + 0.1 * np.ptp(rows, axis=0) * ulps)
         rough = resolved & (scatter > rounding)
-        smooth = rough & (_scatter(_QUINTIC, rows) < 0.03 * scatter)
+        smooth = rough & (_scatter(_QUINTIC, rows) < _SMOOTH * scatter)
         too_large |= bool(smooth.any())
         noise[rough & ~smooth] = scatter[rough & ~smooth]
         pending &= ~resolved

@@ -17,6 +17,7 @@ from hyal._model.contracts import violation
 _DISTANCES = (1e-3, 3e-2, 0.4)
 # Where there are no slopes to go by. Loose bounds make a unit far too long, so these go very short.
 _NEIGHBOURHOODS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
+_TOO_FAR = 0.03
 _GROUPS = 50  # with more variables than this, several move at once
 # A fall counts if it exceeds this share of the largest change in f, and this relative tolerance on f.
 _SHARE, _TOLERANCE = 1e-2, 1e-7
@@ -27,12 +28,13 @@ class Poll(NamedTuple):
 
     confirms: bool
     better: Floats | None = None
+    is_too_far: bool = False  # the shortest step changed f by much of its size, so the units are too large
 
 
 def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: Floats) -> Steps[Poll]:
     """Whether the Lagrangian is stationary at x by its values."""
     weights = np.concatenate([[1.0], multipliers])
-    directions, responded = _directions(problem, x), False
+    directions, responded, is_too_far = _directions(problem, x), False, False
     for distance in _DISTANCES:
         points, rows = yield from _both_sides(problem, x, row, distance * directions)
         changes = np.nan_to_num(rows - row).reshape(2, len(directions), -1)
@@ -44,11 +46,13 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
         curves_down = crosses & (np.abs(lagrangian[0] - lagrangian[1]) <= -0.5 * lagrangian.sum(axis=0))
         if ((lagrangian.min(axis=0) < -allowed) & ~curves_down).any():
             return Poll(False, _better(problem, x, row, points, rows))
+        if distance == _DISTANCES[0]:
+            is_too_far = bool(lagrangian.min(axis=0).max() > _TOO_FAR * problem.negligible(row[0], 1.0))
         responded |= bool(changes[..., 0].any())
         directions = directions[~(changes * weights).any(axis=(0, 2))]
         if not len(directions):
             break
-    return Poll(responded or is_constant(problem, x))
+    return Poll(responded or is_constant(problem, x), None, is_too_far)
 
 
 def poll_neighbours(problem: LocalProblem, x: Floats, row: Floats) -> Steps[Poll]:

@@ -4,32 +4,26 @@ import dataclasses
 
 import numpy as np
 
-from hyal._arrays import Floats
-from hyal._evaluation.scales import Scales, resolution
+from hyal._evaluation.scales import Scales
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
-from hyal._local.certificate import Certificate, certify
+from hyal._local.certificate import certify
 from hyal._local.choice import Auto
 from hyal._local.compiled import solve_in_kernel
-from hyal._local.descent import Descent
+from hyal._local.descent import Descent, units_at
 from hyal._local.diagnosis import check_jac, find_noise, given_noise, slopes_hold
 from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import LocalProblem
-from hyal._local.noisy import descend_on_models
 from hyal._local.outcome import LocalEnd, Start
-from hyal._local.poll import poll_lagrangian, poll_neighbours
+from hyal._local.refinement import FAINT_NOISE, leads, refine, refine_on_models
 from hyal._local.sqp import SQP
 from hyal._local.trust_region import TrustRegion
 from hyal._model.contracts import Local
 
-_TOLERANCE, _QUICK_TOLERANCE = 1e-4, 1e-2  # of the KKT test that a success needs, and of the quick one
-_ATTEMPTS = 2  # at a certificate, the second from a better point that the first one met
-_RESCALINGS = 3  # runs of the trust region, each in the units measured at the end of the last
+_QUICK_TOLERANCE = 1e-2  # of the KKT test at an end that is not the best
 _REFINING_SHARE = 4  # a pass from the kernel's end takes at most one such part of the SQP's patience
-_LEAD = 1e-4  # a point within this relative tolerance of the best one is as good
 # With noise up to this share of an output's spread, long differences still guide the first pass.
 _MILD_NOISE = 1e-5
-TT = dict(mild=1e-5, radius=0.2)
 
 
 def local_solve(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[LocalEnd]:
@@ -56,20 +50,18 @@ def _solve_compiled(
                 return (yield from _descend(descent))
             sizes = scales.sizes
     narrowed = (
-        dataclasses.replace(start, width=np.minimum(start.width, scales.sizes))
-        if scales.responses is not None
-        else start
+        start if scales.responses is None else dataclasses.replace(start, width=units_at(start, scales))
     )
     end = yield from solve_in_kernel(
         view, solver, scales, narrowed, lower=start.lower, upper=start.upper, most_evaluations=patience
     )
     if end.cut_short:
         end = yield from _solve(view, InteriorPoint(), scales, dataclasses.replace(start, x=end.x))
-    elif end.residuals is not None and end.row[0] < start.known.cutoff and _leads(view, scales, end.row):
+    elif end.residuals is not None and end.row[0] < start.known.cutoff and leads(view, scales, end.row):
         if not end.certified or variables.is_loose(end.x, narrowed.width) or _is_flat(view, end):
             solver = solver if patience is None else SQP(max_iterations=patience // _REFINING_SHARE)
             descent = yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))
-            end = yield from _refine(descent)
+            end = yield from refine(descent)
     return end if sizes is None else dataclasses.replace(end, sizes=sizes)
 
 
@@ -81,12 +73,6 @@ def _is_flat(view: ProblemView, end: LocalEnd) -> bool:
         return False
     hessian = derivatives.hessian(end.x, np.eye(1, len(end.row))[0])
     return hessian is None or not hessian.data.any()
-
-
-def _leads(view: ProblemView, scales: Scales, row: Floats) -> bool:
-    """Whether no point so far is clearly better, so that this one is worth the costly ways of going on."""
-    excess, score = (np.inf, np.inf) if view.referee is None else view.referee.standing
-    return bool(excess or row[0] <= score + resolution(score, scales.spreads[0], _LEAD))
 
 
 def _begin(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[Descent]:
@@ -108,9 +94,9 @@ def _descend(descent: Descent) -> Steps[LocalEnd]:
     problem, start = descent.problem, descent.start
     # A program that rounds its outputs has exact derivatives of 0, which no longer step can mend.
     if isinstance(descent.solver, TrustRegion) or problem.relative_noise > (
-        0 if problem.derivatives else TT["mild"]
+        0 if problem.derivatives else _MILD_NOISE
     ):
-        return (yield from _on_models(descent, min(start.reach, TT["radius"])))
+        return (yield from refine_on_models(descent, start.reach))
     yield from descent.first_pass()
     if (
         descent.is_feasible
@@ -122,9 +108,9 @@ def _descend(descent: Descent) -> Steps[LocalEnd]:
         tolerance = max(_QUICK_TOLERANCE, 30 * problem.relative_noise**0.5)
         quick = yield from certify(problem, descent.x, descent.row, tolerance, probes=1)
         return descent.end(quick, stationary=quick.passed)
-    if problem.noise.any():
-        return (yield from _on_models(descent, 0.0))
-    return (yield from _refine(descent))
+    if problem.relative_noise > FAINT_NOISE:
+        return (yield from refine_on_models(descent, 0.0))
+    return (yield from refine(descent))
 
 
 def _examine_start(descent: Descent) -> Steps[None]:
@@ -149,65 +135,3 @@ def _examine_start(descent: Descent) -> Steps[None]:
         elif black_box and not (yield from slopes_hold(problem, x, row)):
             yield from find_noise(problem, x, row)
             yield from check_jac(problem, x, row)
-
-
-def _refine(descent: Descent) -> Steps[LocalEnd]:
-    """Go on to full accuracy and test the point. Where the test fails, look for the cause."""
-    problem = descent.problem
-    certificate = yield from _converge(descent)
-    if certificate is not None and certificate.passed:
-        return descent.end(certificate, stationary=True, certified=True)
-    if descent.is_feasible or not len(descent.start.known.values):
-        yield from find_noise(problem, descent.x, descent.row)
-        if (yield from check_jac(problem, descent.x, descent.row)) and not problem.noise.any():
-            return (yield from _refine(descent))
-        if problem.noise.any():
-            return (yield from _on_models(descent, 0.0))
-    if descent.is_feasible and _leads(problem.view, problem.scales, descent.row):
-        across = yield from descent.cross_kinks()
-        if across is not None and (yield from poll_neighbours(problem, descent.x, descent.row)).confirms:
-            return descent.end(across, stationary=True, certified=True)
-    return descent.end(certificate)
-
-
-def _converge(descent: Descent) -> Steps[Certificate | None]:
-    """Refine, in better units if need be, until values confirm the KKT test. None if x is not feasible."""
-    problem, certificate = descent.problem, None
-    for _ in range(_ATTEMPTS):
-        certificate = yield from _refine_and_test(descent)
-        passed = certificate is not None and certificate.passed
-        if descent.is_feasible and (descent.is_unbounded() or not passed) and (yield from descent.measure_end()):
-            certificate = yield from _refine_and_test(descent)
-        if certificate is None:
-            break
-        if not certificate.passed:
-            break
-        poll = yield from poll_lagrangian(problem, descent.x, descent.row, certificate.multipliers)
-        certificate = dataclasses.replace(certificate, passed=poll.confirms)
-        if poll.better is None:
-            break
-        descent.x, descent.row = poll.better, (yield from problem.row(poll.better))
-    return certificate
-
-
-def _refine_and_test(descent: Descent) -> Steps[Certificate | None]:
-    certificate = yield from descent.refine()
-    if certificate is None and descent.is_feasible:
-        certificate = yield from certify(descent.problem, descent.x, descent.row, _TOLERANCE)
-    return certificate
-
-
-def _on_models(descent: Descent, radius: float) -> Steps[LocalEnd]:
-    """Go on without derivatives, in a region that is wide enough for the noise."""
-    problem, solver = descent.problem, descent.solver
-    settings = solver if isinstance(solver, TrustRegion) else TrustRegion()
-    for attempt in range(_RESCALINGS):
-        radius = max(min(radius, settings.radius), min(problem.relative_noise ** (1 / 3), settings.radius))
-        end = yield from descend_on_models(problem, settings, descent.x, descent.row, radius, descent.start.known.cutoff)
-        descent.x, descent.row, radius = end.x, end.row, 0.0
-        is_clear = end.stationary and not (descent.is_unbounded() and descent.row[0] < descent.start.known.cutoff)
-        if is_clear or attempt + 1 == _RESCALINGS or not (yield from descent.measure_end()):
-            break
-        yield from find_noise(problem, descent.x, descent.row)
-    certified = end.certificate is not None and end.certificate.passed
-    return dataclasses.replace(descent.end(end.certificate, end.stationary, certified), smoothed=end.smoothed)

@@ -34,7 +34,9 @@ _RESIZED = 3.0  # the factor by which f may change before the noise is measured 
 _LOUD, _AVERAGED = 1e-5, 20
 _LEAST_RADIUS = 1e-12
 _TO_BOUND = 0.9  # the share of the way to a bound that a step may go, once a point on one has failed
-T = dict(qs=1,fresh=0.5, settle=0.5, spare=1.0, quick=3.0)
+_FRESH = 0.5  # random points evaluated with each step, for each variable
+_NONE = 0.5  # a promised gain of this share of the noise is none
+_CLEARLY = 3.0  # f is clearly above the cutoff by this many times the promised gain, the noise and the misfit
 
 
 class Ending(enum.Enum):
@@ -158,19 +160,27 @@ class Run:
         size, space = len(self.x), self._space
         floor = self.floor = max(plan.noise, space.negligible(self.smoothed[0]))
         smallest = max(_SMALLEST_RADIUS * math.sqrt(min(floor / space.spreads[0], 1)), _LEAST_RADIUS)
-        self._wanted = math.ceil(T["fresh"] * size)
-        gap = (self.smoothed[0] - cutoff) / T["quick"]
+        self._wanted = math.ceil(_FRESH * size)
+        gap = (self.smoothed[0] - cutoff) / _CLEARLY
         if plan.feasible and plan.inside and plan.gain + floor < gap:
             misfit, spare = self._misfit(plan)
-            if spare > T["qs"] and misfit < gap:
+            if spare > 1 and misfit < gap:
                 return Ending.WORSE
         if not plan.feasible or plan.gain > _SLIGHT * floor:
             if plan.gain > 0 and (yield from self._try(plan, noise)):
                 return None
-            if plan.feasible and self.radius <= self._natural(floor) and self._misfit(plan)[0] <= _FITS * floor:
+            if (
+                plan.feasible
+                and self.radius <= self._natural(floor)
+                and self._misfit(plan)[0] <= _FITS * floor
+            ):
                 self._wanted = size + 1  # the noise misled the models, so more points will help
                 return None
-            return None if self._shrink(smallest + (not plan.feasible) * 1e-3 * self._natural(floor)) else Ending.STUCK
+            return (
+                None
+                if self._shrink(smallest + (not plan.feasible) * 1e-3 * self._natural(floor))
+                else Ending.STUCK
+            )
         misfit, spare = self._misfit(plan)
         if spare > 1 and misfit > _FITS * floor:
             return None if self._shrink(smallest) else Ending.STUCK
@@ -178,10 +188,10 @@ class Run:
             self.radius = min(2 * self.radius, _LARGEST_RADIUS)
             return None
         is_loud = floor > _LOUD * min(space.spreads[0], abs(self.smoothed[0]) + 1e-3 * space.spreads[0])
-        enough = spare >= (T["spare"] * (term_count(size) + _AVERAGED) if is_loud else size + 4)
+        enough = spare >= (term_count(size) + _AVERAGED if is_loud else size + 4)
         self._calm += enough
-        is_last = enough and (plan.gain <= T["settle"] * floor or self._calm > _PATIENCE)
-        if plan.gain > (0 if is_last else T["settle"] * floor):
+        is_last = enough and (plan.gain <= _NONE * floor or self._calm > _PATIENCE)
+        if plan.gain > (0 if is_last else _NONE * floor):
             yield from self._try(plan, noise, last=is_last)
         self._wanted = size + 1 + is_loud * term_count(size) // 4
         return Ending.CONVERGED if is_last else None
@@ -221,7 +231,9 @@ class Run:
             np.minimum(self._to_bound * (space.upper - self.x) / reach, 1.0),
         )
         was_relaxed = self.plan is not None and self.plan.slack.any() and self.iterations % _RETRY_STRICT > 0
-        self.plan = Subproblem(models, self.smoothed, self._equality, *box, noise, tolerances).plan(was_relaxed)
+        self.plan = Subproblem(models, self.smoothed, self._equality, *box, noise, tolerances).plan(
+            was_relaxed
+        )
         return self.plan
 
     def _try(self, plan: ModelStep, noise: Floats, last: bool = False) -> Steps[bool]:
@@ -229,10 +241,16 @@ class Run:
         space = self._space
         assert self._models is not None
         step = plan.step * self.radius * space.units
-        trial = np.clip(self.x + (1 + 1e-12) * step, space.lower, space.upper)  # exactly on a bound that it reaches
+        trial = np.clip(
+            self.x + (1 + 1e-12) * step, space.lower, space.upper
+        )  # exactly on a bound that it reaches
         extra = self._around(trial, 0 if last else space.batch - 1)
         row = (yield from self._evaluate(np.vstack([trial, extra])))[0]
-        if np.isnan(row[0]) and self._to_bound == 1 and ((trial == space.lower) | (trial == space.upper))[trial != self.x].any():
+        if (
+            np.isnan(row[0])
+            and self._to_bound == 1
+            and ((trial == space.lower) | (trial == space.upper))[trial != self.x].any()
+        ):
             self._to_bound, self._wanted = _TO_BOUND, 0  # such as log(0): plan again
             return True
         expected = self.smoothed + self._models.change(plan.step)

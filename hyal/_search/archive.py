@@ -115,9 +115,11 @@ class Archive:
         return found
 
     def _prices(self) -> Floats:
-        """Twice the best optimum's multipliers, which is more than a violation can gain."""
+        """At least twice the best optimum's multipliers, which is more than a violation can gain."""
         spreads, best = self._scales.spreads, self.optima.best
         first = _FIRST_PRICE * spreads[0] / spreads[1:]
         if best is None or best.end.multipliers is None:
             return first
-        return np.where(np.isfinite(best.end.multipliers), 2 * np.abs(best.end.multipliers), first)
+        prices = np.where(np.isfinite(best.end.multipliers), 2 * np.abs(best.end.multipliers), first)
+        # A mirror image of the optimum has the same multipliers on other constraints.
+        return np.maximum(prices, (prices * spreads[1:]).max(initial=0.0) / spreads[1:])

@@ -1,6 +1,7 @@
 """Local solves as a search uses them: where they start, and what becomes of their ends."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class LocalSolves:
         )
         self.failures = 0
         self._turn = 0
+        self._stalled: list[LocalEnd] = []
         self._screened: list[Floats] = []
 
     def solve(
@@ -84,10 +86,32 @@ class LocalSolves:
 
     def _count(self, end: LocalEnd, found: Found | None, independent: bool) -> None:
         self.account.count_search()
+        if found is None and independent and end.noise is not None and end.multipliers is not None:
+            found = self._agree(end)
         if found is not None:
             found.solves += independent
         elif end.row[0] == end.row[0]:  # an unusable start says nothing about the optima
             self.failures += 1
+
+    def _agree(self, end: LocalEnd) -> Found | None:
+        """Under noise no test can pass at a kink or beside failing runs. But solves that merely stall do so at
+        different points, so several independent ones that end alike have found an optimum."""
+        context, optima = self._context, self._context.archive.optima
+        self._stalled.append(end)
+        score, reach = (
+            optima.score(end),
+            context.policy.agreeing_share * np.minimum(context.region.width, context.scales.sizes),
+        )
+        alike = [
+            other
+            for other in self._stalled
+            if abs(optima.score(other) - score) <= optima.gap(score)
+            and (np.abs(other.x - end.x) <= reach).all()
+        ]
+        if len(alike) < context.policy.agreeing_solves:
+            return None
+        agreed = replace(min(alike, key=optima.score), stationary=True, certified=True, work=0.0)
+        return context.file(agreed, context.region.width)
 
     def _screen(self, region: Region) -> Steps[Floats]:
         """The best of a few points."""

@@ -149,6 +149,10 @@ class Policy:
     # The first step from a point that a search has already brought near an optimum.
     polish_reach: tuple[float, float] = (1e-4, 0.03)
     final_reach: float = 1e-3
+    # Under noise, this many independent solves that stall at one value, within this share of the region of
+    # each other, have found an optimum.
+    agreeing_solves: int = 3
+    agreeing_share: float = 1e-2
 
     # Evolutionary runs.
     # The first population, which doubles with each restart (IPOP) up to the second number. A cheap problem

@@ -23,7 +23,9 @@ class Polishing:
     def wait(self, loop: Loop) -> int:
         """The outer iterations that may pass before the run needs another look."""
         until = self._context.policy.single_iterations if self._valley is None else self._grace_until
-        if self._first and not loop.iterate.iteration:  # its first look comes early, for a small budget's sake
+        if (
+            self._first and not loop.iterate.iteration
+        ):  # its first look comes early, for a small budget's sake
             until = self._due_at
         return max(until - loop.iterate.iteration, 1)
 

@@ -156,14 +156,14 @@ class Case:
             )
 
     def judge(self, x: np.ndarray) -> tuple[float, float]:
-        """The true excess of f and the largest true violation, each over what the faults make it fair to allow."""
+        """The true excess of f and the largest true violation, each over what is fair to allow."""
         with np.errstate(all="ignore"):
             row = self.true((x - self.offsets) / self.stretches)
         errors = self.level * (
             np.abs(self.shifts) + 1 if self.fault != "inputs" else np.abs(self._axes).max() + 3.0 + 0 * row
         )
         amounts = np.r_[np.abs(row[1 : 1 + self.n_eq]), row[1 + self.n_eq :]]
-        # The default tolerance is 1e-6 in the user's units, unless all of a constraint's values are smaller than 1.
+        # The default tolerance is 1e-6 in the user's units, or less for a constraint of small values.
         usual = 2e-5 + np.minimum(1e-6 / self.factors[1:], 1e-3)
         excess = row[0] / (1e-4 * (1 + self.shifts[0]) + 10 * (errors[0] + self.multipliers @ errors[1:]))
         return float(excess), float(np.max(amounts / (usual + 10 * errors[1:]), initial=0.0))
@@ -191,7 +191,7 @@ def outcomes(first: int, count: int) -> list[Outcome]:
 
 
 class Verdicts:
-    """The aims are no false success, and under 2% of right answers denied where a run ended by its own rule."""
+    """The aims are no false success, and under 2% of right answers denied in runs that end by their rule."""
 
     timeout = 3600
 

@@ -1,4 +1,4 @@
-"""Registered problems as a simulator would spoil them, solved by hyal and by SciPy's local solvers, restarted.
+"""Registered problems as a simulator would spoil them, solved by hyal and by restarts of SciPy's solvers.
 
 Each solver is a parameter, so that it can be run alone: `python -m asv_bench "spoilers.* hyal"`.
 """
@@ -48,8 +48,8 @@ class Spoiled:
         self.best, self.width = problem.optimum.x[0], problem.upper - problem.lower
         self.budget = CONDITIONS[condition][0] * (len(self.width) + 1)
         self.n_eq = len(problem.evaluate(self.best)[1])
-        # A constraint's scale is its slope at the optimum times the size of x. It is added before spoiling and
-        # taken off afterwards, so that relative noise does not vanish on the boundary.
+        # A constraint's scale is its slope at the optimum times the size of x. It is added before spoiling
+        # and taken off afterwards, so that relative noise does not vanish on the boundary.
         steps = np.where(self.best + 1e-7 * self.width < problem.upper, 1e-7, -1e-7) * self.width
         slopes = (
             np.array([self.true(x) for x in self.best + np.diag(steps)]) - self.true(self.best)
@@ -164,7 +164,7 @@ def is_solved(name: str, condition: str, solver: str, seed: int) -> bool:
 
 
 class Spoilers:
-    """The aims are 90% with digits and crashes, 80% with hashed and random noise, and no less than any peer."""
+    """The aims are 90% with digits and crashes, 80% with both noises, and no less than any peer."""
 
     params = (list(CONDITIONS), ["hyal", "SLSQP", "COBYLA", "COBYQA"])
     param_names = ("condition", "solver")

@@ -9,7 +9,7 @@ from hyal._registry.settings import Settings, count
 
 # Above this, a dense quasi-Newton step takes longer than the differences of a cheap black box.
 _DENSE_VARIABLES = 500
-# On a degenerate program the SQP can creep for thousands of steps, where the interior-point method needs tens.
+# On a degenerate program the SQP can creep for thousands of steps, where an interior point needs tens.
 # So it hands over after so many evaluations and so many for each variable, unless its steps are nearly free.
 _SQP_EVALUATIONS, _FEW_VARIABLES = (100, 3), 20
 

@@ -104,7 +104,7 @@ class Descent:
         )
 
     def measure_start(self) -> Steps[bool]:
-        """Take units from how the outputs respond here. Returns whether they are new, as the spreads then are."""
+        """Take units from how the outputs respond here. Returns whether they, and the spreads, are new."""
         problem, before = self.problem, self.problem.units
         magnitude = abs(self.row[0]) or problem.spreads[0]
         responses = yield from find_sizes(problem, self.x, self.row, magnitude, None)
@@ -118,7 +118,7 @@ class Descent:
         return problem.units is not before
 
     def measure_end(self, only_if_far_off: bool = False) -> Steps[bool]:
-        """Take units from how the outputs respond here. Returns whether they differ much from the old ones."""
+        """Take units from how the outputs respond here. Returns whether they differ much from the old."""
         problem, before = self.problem, self.problem.units
         if len(before) > _MEASURED_VARIABLES:
             return False
@@ -145,7 +145,7 @@ class Descent:
             yield from self._improve(nudged, (yield from problem.row(nudged)), self.start.reach)
 
     def refine(self) -> Steps[Certificate | None]:
-        """Make passes until one gains nothing. Returns a certificate if the point needs no more, as at a vertex."""
+        """Make passes until one gains nothing. Returns a certificate if x is flawless, as a vertex is."""
         problem = self.problem
         for _ in range(_MAX_PASSES):
             if feasible := self.is_feasible:

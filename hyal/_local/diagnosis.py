@@ -11,7 +11,7 @@ from hyal._local.sizes import measure_sizes
 
 _CHECK_STEP = 1e-7  # in units: longer than a difference, so that noise in the slopes shows at full size
 _AGREEMENT = 1e-3  # the share of an output's change that its slopes may miss
-# Noise of this share of an output's size and spread may be the whole function, seen in units that are far too large.
+# Noise of this share of an output's size and spread may be the whole function, in units far too large.
 _LOUD = 3e-2
 # Less noise than this share of an output's spread does differences no harm.
 _HARMLESS = 1e-13
@@ -60,7 +60,7 @@ def find_noise(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
 
 
 def find_roughness(problem: LocalProblem, x: Floats) -> Steps[bool]:
-    """Look for many small jumps, such as an adaptive ODE solver's, and adopt them as noise. Returns whether."""
+    """Look for many small jumps, as of an adaptive ODE solver, and take them for noise if found."""
     if problem.derivatives is not None or problem.view.noise is not None:
         return False
     roughness = yield from measure_roughness(problem, x)

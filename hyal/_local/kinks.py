@@ -1,8 +1,8 @@
 """A proximal bundle method, for a point where slopes jump and so no single Jacobian passes the KKT test.
 
-Each output is modelled by the largest of its tangent planes at the points met. A plane is lowered by its error at
-the centre and by its distance, after Kiwiel (1985), so that a function need not be convex. The method ends
-when these planes, which then all come from close by, leave no way down.
+Each output is modelled by the largest of its tangent planes at the points met. A plane is lowered by its
+error at the centre and by its distance, after Kiwiel (1985), so that a function need not be convex. The
+method ends when these planes, which then all come from close by, leave no way down.
 """
 
 import numpy as np
@@ -49,7 +49,7 @@ class _Bundle:
     def step(
         self, z: Floats, row: Floats, n_eq: int, lower: Floats, upper: Floats, length: float
     ) -> tuple[Floats, float, Floats] | None:
-        """Minimize v + |d|^2 / (2 length) with f's planes below v. Returns d, v and each output's multiplier."""
+        """Minimize v + |d|^2 / (2 length) with f's planes below v. Returns d, v and the multipliers."""
         away, here = z - self.points, row[self.outputs]
         errors = np.abs(here - self.values - (self.slopes * away).sum(axis=1))
         errors = np.maximum(errors, _DISTANCE_WEIGHT * np.square(away).sum(axis=1))

@@ -157,7 +157,7 @@ class LocalProblem:
         return given and (given[0][:, self.moving], given[1])
 
     def differences(self, row: Floats) -> Differences:
-        """With steps that suit the noise. A large constant in f costs it digits too, which longer steps win back."""
+        """With steps that suit the noise. They also win back the digits that a large constant in f costs."""
         if self._differences is None:
             lost = min(max(0.1 * abs(row[0]) / self.spreads[0], 1.0), 1e8)
             longer = max(lost, self.relative_noise / EPSILON) ** (1 / (2 + self.central))

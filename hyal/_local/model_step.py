@@ -54,8 +54,8 @@ class Subproblem:
     tolerances: Floats
 
     def plan(self, was_relaxed: bool) -> ModelStep:
-        """Two inequalities that enclose a thin slab have models that cross by their noise alone, and multipliers
-        that are huge and cancel. Then, and only then, each inequality is relaxed by its noise."""
+        """Two inequalities that enclose a thin slab have models that cross by their noise alone, and
+        multipliers that are huge and cancel. Only then is each inequality relaxed by its noise."""
         slack = np.where(self.equality, 0.0, _SLACK * self.noise[1:])
         if not was_relaxed:
             strict, sizes = self._solve(0 * slack), self.models.variation()

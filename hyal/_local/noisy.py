@@ -10,8 +10,9 @@ from hyal._local.certificate import Certificate, residuals_of
 from hyal._local.diagnosis import find_noise
 from hyal._local.local_problem import LocalProblem
 from hyal._local.poll import is_constant
+from hyal._local.region_run import Ending, Run, Space
 from hyal._local.tangent import restore
-from hyal._local.trust_region import Ending, Run, Space, TrustRegion
+from hyal._local.trust_region import TrustRegion
 
 _ROUNDS = 12  # of converging and measuring the noise again, since it changes with the size of the outputs
 _CHANGED = 3.0  # noise that is this many times more or less than was assumed calls for another round
@@ -46,7 +47,7 @@ def descend_on_models(
         placed=placed,
         batch=view.parallelism,
     )
-    run = Run(settings, space, *_inherited(problem, x, row), problem.rng, radius)
+    run = Run(space, *_inherited(problem, x, row), problem.rng, radius, settings.max_iterations)
     for _ in range(_ROUNDS):
         ending = yield from run.converge(problem.noise, problem.tolerances, cutoff)
         if ending is Ending.WORSE or run.plan is None or run.is_exhausted:

@@ -86,14 +86,14 @@ def _better(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows:
 
 
 def is_constant(problem: LocalProblem, x: Floats) -> bool:
-    """Whether f has had one value wherever the held variables are as in x, so that any feasible point will do."""
+    """Whether f has had one value wherever the held variables are as in x, so that any point will do."""
     points, rows = problem.view.stored()
     values = rows[~np.delete(points != x, problem.moving, axis=1).any(axis=1) & np.isfinite(rows[:, 0]), 0]
     return bool((values == values[:1]).all())
 
 
 def _directions(problem: LocalProblem, x: Floats) -> Floats:
-    """The axes; or, for many variables, random sums of them. Those on a bound move inward, in sums of their own."""
+    """The axes; or, for many variables, random sums of them. Those on a bound have sums of their own."""
     size, at = len(problem.moving), x[problem.moving]
     if size <= _GROUPS:
         return np.diag(problem.units)

@@ -103,7 +103,7 @@ def refine_on_models(descent: Descent, radius: float) -> Steps[LocalEnd]:
 
 
 def _onto_constraints(descent: Descent, end: LocalEnd) -> Steps[LocalEnd]:
-    """Between its jumps a rough function is smooth, so its constraints can often be met to the usual tolerance."""
+    """Between its jumps a rough function is smooth, so the usual tolerances can often be met."""
     problem = descent.problem
     problem.set_noise(np.zeros_like(problem.noise))
     x, row = yield from restore(problem, end.x, end.row)

@@ -36,7 +36,7 @@ def _terms(steps: Floats) -> Floats:
 class Quadratics:
     """row(s) = value + slopes @ s + s @ curvatures @ s / 2, for a step s from the centre in radii.
 
-    A point at d radii has its residual weighted by 1 / (1 + d^4), which falls faster than the models' error grows.
+    A point at d radii has its residual weighted by 1 / (1 + d^4), which falls faster than its error grows.
 
     Args:
         steps, changes: each point's step from the centre, and its row less the centre's.

@@ -57,12 +57,18 @@ def _solve_compiled(
     )
     if end.cut_short:
         end = yield from _solve(view, InteriorPoint(), scales, dataclasses.replace(start, x=end.x))
-    elif end.residuals is not None and end.row[0] < start.known.cutoff and leads(view, scales, end.row):
-        if not end.certified or variables.is_loose(end.x, narrowed.width) or _is_flat(view, end):
-            solver = solver if patience is None else SQP(max_iterations=patience // _REFINING_SHARE)
-            descent = yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))
-            end = yield from refine(descent)
+    elif _needs_python(view, scales, narrowed, end):
+        solver = solver if patience is None else SQP(max_iterations=patience // _REFINING_SHARE)
+        descent = yield from _begin(view, solver, scales, dataclasses.replace(start, x=end.x))
+        end = yield from refine(descent)
     return end if sizes is None else dataclasses.replace(end, sizes=sizes)
+
+
+def _needs_python(view: ProblemView, scales: Scales, start: Start, end: LocalEnd) -> bool:
+    """Whether the kernel's end is the best point so far, and its test failed or is in doubt."""
+    if end.residuals is None or end.row[0] >= start.known.cutoff or not leads(view, scales, end.row):
+        return False
+    return not end.certified or view.variables.is_loose(end.x, start.width) or _is_flat(view, end)
 
 
 def _is_flat(view: ProblemView, end: LocalEnd) -> bool:

@@ -9,7 +9,7 @@ from hyal._evaluation.scales import Scales, failure_values
 from hyal._local.outcome import LocalEnd
 from hyal._model.variables import Region, Variables
 
-# An open variable whose size was measured is searched this many sizes to each side, as it is for a guessed size.
+# An open variable whose size was measured is searched this many sizes to each side, like any other.
 _REACH = 4.0
 
 

@@ -165,6 +165,8 @@ class Kernels(Evaluator):
         assert context.view.compiled is not None
         points = context.variables.project(request[: budget.remaining])
         rows = context.view.compiled.program.evaluate(points)
+        if 0 in (finite := np.isfinite(rows)).tobytes():
+            rows[~finite.all(axis=1)] = np.nan
         budget.count += len(points)
         context.archive.offer(points, rows)
         self.check(unmet=len(points) < len(request))

@@ -94,8 +94,8 @@ class LocalSolves:
             self.failures += 1
 
     def _agree(self, end: LocalEnd) -> Found | None:
-        """Under noise no test can pass at a kink or beside failing runs. But solves that merely stall do so at
-        different points, so several independent ones that end alike have found an optimum."""
+        """Under noise no test can pass at a kink or beside failing runs. But solves that merely stall do so
+        at different points, so several independent ones that end alike have found an optimum."""
         context, optima = self._context, self._context.archive.optima
         self._stalled.append(end)
         score, reach = (

@@ -76,9 +76,8 @@ def _on_accuracy(context: Context, status: Status, result: Result, end: LocalEnd
         worst, n_eq = widened[result.feasibility_tol[widened].argmax()], context.view.n_eq
         name = f"eq[{worst}]" if worst < n_eq else f"ineq[{worst - n_eq}]"
         others = f", as were those of {len(widened) - 1} more" if len(widened) > 1 else ""
-        sentences.append(
-            f"The tolerance of {name} was widened to its resolution, {result.feasibility_tol[worst]:.2g}{others}."
-        )
+        allowed = result.feasibility_tol[worst]
+        sentences.append(f"The tolerance of {name} was widened to its resolution, {allowed:.2g}{others}.")
     if scales.jac_is_wrong:
         sentences.append("jac disagrees with finite differences, which were used instead; see hyal.check.")
     return sentences

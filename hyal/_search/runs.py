@@ -66,8 +66,8 @@ def advance(
 def settle(context: Context, loop: Loop) -> Steps[Found | None]:
     """File a run's iterate as an optimum, if the run has converged.
 
-    A population also collapses in a narrow valley, on a plateau and on a lucky sample. So an iterate that would
-    be the best optimum must also withstand a local solve, and a look at its neighbours.
+    A population also collapses in a narrow valley, on a plateau and on a lucky sample. So an iterate that
+    would be the best optimum must also withstand a local solve, and a look at its neighbours.
     """
     if not loop.iterate.converged or (context.scales.noisy and context.has_local):
         return None

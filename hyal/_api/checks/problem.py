@@ -17,6 +17,10 @@ from hyal._model.variables import Variables
 _EVALUATIONS = 200
 _TOLERANCE = 1e-4  # optima are often printed to a few digits: on violations, and relative on f
 _STEP = 1e-6  # of a central difference, as a share of the region
+# jac is compared with differences of these multiples of that step, in turn, and of steps a little longer.
+_STEP_FACTORS, _LONGER = (1.0, 1e3, 1e-4, 1e-8, 1e-12, 1e-16), 1.7
+_AGREEMENT = 1e-3
+_GROUPS = 20  # with more variables than this, several are stepped at once
 _RULE = "its functions must work at every point within the bounds"
 
 
@@ -28,8 +32,8 @@ class _Probe:
         variables = Variables(problem)
         region = variables.region(x[None, variables.free])
         self.sample = variables.expand(variables.project(region.sample(self.rng, 4)))
-        self._lower, self._upper, self._steps = problem.lower, problem.upper, np.zeros(len(x))
-        self._steps[variables.free] = _STEP * region.width * ~variables.integer
+        self._lower, self._upper, self.steps = problem.lower, problem.upper, np.zeros(len(x))
+        self.steps[variables.free] = _STEP * region.width * ~variables.integer
         call(_RULE, black_box.evaluate, x[None], [None])
         assert black_box.layout is not None
         self.n_eq, self.n_ineq = black_box.layout.n_eq, black_box.layout.n_ineq
@@ -42,12 +46,16 @@ class _Probe:
         call(_RULE, self.black_box.evaluate, x[None], rows)
         return np.full(len(self.names), np.nan) if rows[0] is UNUSABLE else np.array(rows[0])
 
-    def change(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """A small random step within the bounds, the row's change along it, and the error of that change."""
-        room = (x - self._steps >= self._lower) & (x + self._steps <= self._upper)
-        step = room * self._steps * self.rng.uniform(-1, 1, len(x))
+    def change(self, x: Floats) -> tuple[Floats, Floats]:
+        """The row's change along a small random step, and the error of that change."""
+        return self.along(x, self.steps * self.rng.uniform(-1, 1, len(x)))[:2]
+
+    def along(self, x: Floats, step: Floats) -> tuple[Floats, Floats, Floats]:
+        """The row's central change along a step, its error, and the step as it could be taken."""
+        step = (x + step) - x
+        step = step * ((x - np.abs(step) >= self._lower) & (x + np.abs(step) <= self._upper))
         behind, here, ahead = self.row(x - step), self.row(x), self.row(x + step)
-        return step, (ahead - behind) / 2, np.abs(ahead - 2 * here + behind) + 1e-13 * np.abs(here)
+        return (ahead - behind) / 2, np.abs(ahead - 2 * here + behind) + 1e-13 * np.abs(here), step
 
 
 def check_problem(problem: Problem) -> None:
@@ -61,7 +69,7 @@ def check_problem(problem: Problem) -> None:
     with BlackBox(problem, seed=0) as black_box:
         probe = _Probe(problem, black_box, found.x)
         if black_box.has_jac.any():
-            _check_derivatives(probe, [found.x, *probe.sample])
+            _check_derivatives(probe, [found.x, *probe.sample[:2]])
         if (known := problem.optimum) is None:
             return
         sign, margin = -1 if problem.maximize else 1, _TOLERANCE * max(1, abs(known.fun))
@@ -80,18 +88,41 @@ def check_problem(problem: Problem) -> None:
 
 def _check_derivatives(probe: _Probe, points: list[Floats]) -> None:
     for x in points:
-        step, change, error = probe.change(x)
-        if np.isfinite(change).all():
-            jacobian, given = call(
-                "jac must work wherever the values are finite", probe.black_box.jacobian, x
-            )
-            wrong = given & (
-                np.abs(jacobian @ step - change) > 1e-3 * np.abs(jacobian) @ np.abs(step) + error
-            )
+        if not np.isfinite(probe.row(x)).all():
+            continue
+        jacobian, given = call("jac must work wherever the values are finite", probe.black_box.jacobian, x)
+        for variables in np.array_split(np.flatnonzero(probe.steps), _GROUPS):
+            if not len(variables):
+                break
+            step = np.zeros(len(x))
+            step[variables] = probe.steps[variables] * probe.rng.uniform(0.5, 1, len(variables))
+            wrong = _contradicted(probe, x, step, jacobian, given)
+            where = f"x[{variables[0]}]" + (f" to x[{variables[-1]}]" if len(variables) > 1 else "")
             require(
                 not wrong.any(),
-                f"the jac of {probe.names[wrong.argmax()]} must agree with finite differences",
+                f"the jac of {probe.names[wrong.argmax()]} must agree with finite differences, "
+                f"but does not in {where}",
             )
+
+
+def _contradicted(probe: _Probe, x: Floats, step: Floats, jacobian: Floats, given: Flags) -> Flags:
+    """The outputs for which differences of two lengths agree with each other, but not with the Jacobian.
+
+    Nothing says how long a step should be: rounded outputs need long ones, and tiny variables short ones.
+    """
+    undecided = given.copy()
+    for factor in _STEP_FACTORS:
+        change, error, taken = probe.along(x, factor * step)
+        undecided &= ~(np.abs(jacobian @ taken - change) <= _AGREEMENT * np.abs(jacobian) @ np.abs(taken))
+        if not undecided.any():
+            break
+        longer = probe.along(x, _LONGER * factor * step)[0] / _LONGER
+        error += 10 * np.abs(longer - change) + _AGREEMENT * np.abs(change)
+        is_sound = np.abs(longer - change) < _AGREEMENT * np.abs(change)
+        is_sound |= (factor == max(_STEP_FACTORS)) & (change == 0) & (longer == 0)  # it plays no part
+        if (wrong := undecided & is_sound & (np.abs(jacobian @ taken - change) > error)).any():
+            return np.asarray(wrong)
+    return np.zeros(len(given), bool)
 
 
 def _known_row(problem: Problem, probe: _Probe, x: Floats) -> Floats:
@@ -134,7 +165,7 @@ def _check_multipliers(probe: _Probe, known: KnownOptimum) -> None:
     f = np.array([probe.row(x)[0] for x in (known.x[0], *probe.sample)])
     flat = 1e-3 * _STEP * np.ptp(f[np.isfinite(f)])
     for _ in range(3):
-        _, change, error = probe.change(known.x[0])
+        change, error = probe.change(known.x[0])
         allowed = np.abs(weights) @ (1e-2 * np.abs(change) + error) + flat
         require(  # NaN, from a multiplier that is not unique or from an unusable neighbour, decides nothing
             not abs(weights @ change) > allowed,

@@ -6,6 +6,7 @@ objective no worse than the best by more than 1e-4 max(1, |best|).
 """
 
 import csv
+import dataclasses
 import functools
 import math
 import os
@@ -14,10 +15,12 @@ import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 import numpy as np
 
 import hyal
+from hyal._search import policy
 
 from .algebraic_solvers import SOLVERS, Task
 from .common import SMALL, least, require, runs, unit
@@ -141,6 +144,27 @@ class LargeModels:
             if (theirs := outcome("ipopt_or_bonmin", name, seed).seconds) < math.inf
         ]
         return float(np.median(ratios)) if ratios else math.nan
+
+
+class IntegerSteps:
+    """What each part of the integer steps earns: the integer models again, with it switched off."""
+
+    PARTS = ("tabu", "exchanges", "dives", "small_milps", "milps", "propagates", "substitutes")
+    params = (["nothing", *PARTS, "crossing", "covering", "shaking"],)
+    param_names = ("without",)
+    timeout = 3600
+
+    def setup(self, part: str) -> None:
+        _require("hyal")
+
+    @unit("CPU seconds")
+    def track_mean_time_to_best(self, part: str) -> float:
+        """A miss counts as twice the time allowed."""
+        integers = dataclasses.replace(policy.POLICY.integers, **({} if part == "nothing" else {part: 0}))
+        names = [name for name in BEST if model(name).integrality.any()]
+        with mock.patch.object(policy, "POLICY", dataclasses.replace(policy.POLICY, integers=integers)):
+            done = [outcome.__wrapped__("hyal", name, seed) for name in names for seed in range(runs(1))]
+        return float(np.mean([min(run.seconds, 2 * CPU_SECONDS) for run in done]))
 
 
 def write_chain(path: Path, size: int) -> Path:

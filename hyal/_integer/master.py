@@ -58,7 +58,9 @@ class Master:
         owners, offsets, slopes = tangents.cuts(is_convex)
         self.linearized: Flags = np.bincount(owners, minlength=len(rows)) == 0
         own = np.flatnonzero(~self.linearized)
-        is_rough = np.bincount(rows, self.linearized if structure.blocks else None, count) > 0
+        # A black box's tangents are secants, which need not lie below it even where it is convex.
+        is_doubtful = (self.linearized | (structure.blocks is None)) & ~(tangents.convex & tangents.concave)
+        is_rough = np.bincount(rows, is_doubtful | (self.linearized & np.isnan(tangent.offsets)), count) > 0
         self.is_outer = not is_rough.any()
         self._has_cutoff = not is_rough[0] or not structure.blocks
         is_rough[0] = False

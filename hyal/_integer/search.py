@@ -83,11 +83,6 @@ class IntegerSearch:
         ]
         self._turns = [_Turns(kind, share) for kind, share in table if share]
 
-    @property
-    def has_tried_all(self) -> bool:
-        """Whether every kind of step has had a turn."""
-        return all(turns.turn_at for turns in self._turns)
-
     def step(
         self, scales: Scales, region: Region, best: Point, optima: Sequence[LocalEnd], known: Known, seed: int
     ) -> Steps[IntegerEnd]:
@@ -129,7 +124,7 @@ class IntegerSearch:
         now = min((turns.turn_at for turns in useful), default=math.inf)
         for turns in self._turns:
             if turns not in useful and useful:
-                turns.turn_at = max(turns.turn_at, now, 1.0)
+                turns.turn_at = max(turns.turn_at, now)
         if self._is_tabu_due:
             return next(turns for turns in useful if turns.kind is self._tabu)
         return min(useful, key=lambda turns: turns.turn_at, default=None)

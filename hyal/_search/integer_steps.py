@@ -20,18 +20,27 @@ class IntegerSteps:
         self._search = IntegerSearch(
             context.view, context.method.local, policy.integers, context.cost, context.budget.deadline
         )
+        count = int(context.variables.integer.sum())
+        self._least, self._most = (limit(count) for limit in policy.idle_integer_steps)
         self._exhausted_at: tuple[float, float] | None = None  # the incumbent's standing then
 
-    def is_wanted(self, patience: float) -> bool:
-        """Each kind of step gets a turn, whatever the patience."""
-        archive = self._context.archive
-        if archive.incumbent is None or archive.standing == self._exhausted_at:
-            return False
-        return self.account.idle_work < patience or not self._search.has_tried_all
+    @property
+    def is_useful(self) -> bool:
+        """False if there is no point to start from, or if none is left that could beat it."""
+        archive, then = self._context.archive, self._exhausted_at
+        if archive.incumbent is None or then is None:
+            return archive.incumbent is not None
+        excess, score = archive.standing
+        return excess == 0 and (then[0] > 0 or score < then[1] - archive.optima.gap(score))
+
+    def has_patience(self, patience: float) -> bool:
+        """Whether the steps since the last gain are too few to give up."""
+        idle = self.account.idle_searches
+        return idle < self._least or (idle < self._most and self.account.idle_work < patience)
 
     def turns(self) -> list[Steps[None]]:
         """The next step, unless one is under way or none is of use."""
-        return [self._step()] if not self.account.live and self.is_wanted(float("inf")) else []
+        return [self._step()] if self.is_useful and not self.account.live else []
 
     def _step(self) -> Steps[None]:
         context, archive = self._context, self._context.archive

@@ -93,7 +93,12 @@ class Policy:
     # Integer steps get this many times such a share; 0 switches them off. On a program they have exact
     # structure to go by, and find what evolution seldom does.
     integer_share: float = 2.0
-    cheap_integer_share: float = 20.0
+    cheap_integer_share: float = 40.0
+    # Local solves then get this many times theirs, or the continuous variables would hardly be searched.
+    mixed_local_share: float = 8.0
+    # Integer steps end after a number without a gain between these, which grow with the number of integers.
+    # The least gives each kind of step a turn.
+    idle_integer_steps: tuple[Linear, Linear] = (Linear(5, 0.5, up_to=60), Linear(8, 3))
     integers: IntegerPolicy = field(default_factory=IntegerPolicy)
     # While no point is feasible, a gain must cut the largest violation to this share.
     violation_gain: float = 0.9

@@ -39,6 +39,8 @@ class Portfolio:
         )
         if self._integers is not None:
             self._accounts.append(self._integers.account)
+            if self._local is not None and context.view.compiled is not None:
+                self._local.account.scale = policy.mixed_local_share
         self._rule = StoppingRule(context, self._local, self._evolution, self._integers)
         self._head_start = context.budget.count + policy.head_start(context.variables.size)
         self._starts = deque(context.task.starts)  # that local solves have yet to begin from

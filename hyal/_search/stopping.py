@@ -25,7 +25,7 @@ class StoppingRule:
         """The accounts of the kinds that should go on."""
         variety = self.variety()
         patience, agreed = self.patience(variety), trust_agreement and self.agreed()
-        wanted = [self._integers.account] if self._integers and self._integers.is_wanted(patience) else []
+        wanted = []
         if self._local is not None and not self._enough_solves(
             self._local.account, variety, patience, agreed
         ):
@@ -33,6 +33,10 @@ class StoppingRule:
         # Further runs at once, to keep workers busy, must not leave each too little to converge with.
         if not agreed and self._evolution.account.idle_work < patience * self._evolution.crowding:
             wanted.append(self._evolution.account)
+        # With keep_searching, integer steps keep their share for as long as any other kind goes on.
+        goes_on = bool(wanted) and not trust_agreement and self._context.view.compiled is not None
+        if self._integers and self._integers.is_useful and (goes_on or self._integers.has_patience(patience)):
+            wanted.insert(0, self._integers.account)
         return wanted
 
     def reason(self) -> str:

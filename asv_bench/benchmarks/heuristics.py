@@ -1,14 +1,13 @@
 """What each heuristic of the default earns: the same runs with it switched off.
 
 A run ends at the optimum, by the search's own rule, or at 5,000 evaluations a variable (a hundred times that
-if compiled). Its cost is its evaluations as a black box, and its processor time if compiled. A miss costs
-ten times what the run spent, since it would have to be repeated with more patience.
+if compiled). Its cost is its work as the scheduler counts it: the evaluations, and the solvers' own time
+in the same unit. No clock is read. A miss costs ten times what the run spent, since it would have to be repeated with more patience.
 """
 
 import dataclasses
 import functools
 import math
-import time
 from typing import Any
 from unittest import mock
 
@@ -18,6 +17,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import hyal
 from hyal._search import policy
 from hyal._search.policy import POLICY, Linear, Origin
+from hyal._search.run import Search
 
 from .common import SMALL, runs, unit
 from .disguise import as_black_box
@@ -48,7 +48,6 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "hops to the centre": {"centre_hops": 0.0},
     "hops along a lattice": {"lattice_hops": 0.0},
     "schedule of penalties": {"constraint_scales": (1.0,)},
-    "handicap": {"handicap": 1.0},
     "growing populations": {"most_population": Linear(16, 4, up_to=8), "cheap_population": 1},
     "polish by age": {"first_polish_age": 10**9, "polish_age": 10**9},
     "polish when narrow": {"narrow": 0.0},
@@ -102,7 +101,8 @@ def registered(name: str, seed: int) -> hyal.Problem:
 
 
 SMOOTH = ("quadratic", "rosenbrock2d", "g01", "g08", "g10", "g13", "g17", "g18", "g21", "g23")
-RUGGED = (("rastrigin", 3), ("rastrigin", 5), ("ackley", 10), ("griewank", 5), ("staircase", 5))
+NO_LOCAL = ("quadratic", "power_terms", "drop_wave", "rosenbrock2d", "egg_holder", "g01")
+RUGGED = (("rastrigin", 4), ("rastrigin", 6), ("ackley", 10), ("griewank", 5), ("staircase", 5))
 KINDS = {
     "smooth": [functools.partial(registered, name) for name in SMOOTH],
     "rugged": [
@@ -110,25 +110,28 @@ KINDS = {
         *(functools.partial(registered, name) for name in ("drop_wave", "egg_holder", "griewank2d", "g02")),
         schwefel,
     ],
+    "no local solves": [functools.partial(registered, name) for name in NO_LOCAL],
     "integer": [knapsack, functools.partial(lattice, integers=8), functools.partial(lattice, integers=5)],
 }
+
+
+def run(problem: hyal.Problem, seed: int, compiled: bool, local: str) -> tuple[bool, float]:
+    """Whether it reaches the optimum, and its work."""
+    cap, target = 5000 * problem.lower.size * (100 if compiled else 1), problem.optimum.fun + 1e-4
+    problem = problem if compiled else as_black_box(problem)
+    with mock.patch.object(Search, "end", autospec=True, side_effect=Search.end) as end:
+        result = hyal.solve(problem, seed=seed, threads=1, max_evals=cap, target=target, local=local)
+    return result.status is hyal.Status.TARGET_REACHED, max(end.call_args.args[0].context.work, result.nfev)
 
 
 @functools.cache
 def measured(switch: str, kind: str, compiled: bool) -> tuple[float, float]:
     """The share of runs that reach the optimum, and the geometric mean of the costs."""
-    solved, costs = [], []
+    local, problems = "none" if kind == "no local solves" else "auto", KINDS[kind][: 1 if SMALL else None]
     with mock.patch.object(policy, "POLICY", dataclasses.replace(POLICY, **SWITCHES[switch])):
-        for make in KINDS[kind][: 1 if SMALL else None]:
-            for seed in range(runs(8)):
-                problem = make(seed)
-                cap, target = 5000 * problem.lower.size * (100 if compiled else 1), problem.optimum.fun + 1e-4
-                problem, began = problem if compiled else as_black_box(problem), time.process_time()
-                result = hyal.solve(problem, seed=seed, threads=1, max_evals=cap, target=target)
-                solved.append(result.status is hyal.Status.TARGET_REACHED)
-                cost = time.process_time() - began if compiled else result.nfev
-                costs.append(math.log(cost * (1 if solved[-1] else MISS)))
-    return float(np.mean(solved)), math.exp(np.mean(costs))
+        outcomes = [run(make(seed), seed, compiled, local) for make in problems for seed in range(runs(8))]
+    solved, work = np.transpose(outcomes)
+    return float(solved.mean()), math.exp(np.log(work * np.where(solved, 1, MISS)).mean())
 
 
 class SwitchedOff:

@@ -35,7 +35,6 @@ class Series:
     restarts: int = 0
     busy: bool = False
     run: tuple[Loop, Polishing] | None = None
-    latest: float = math.nan  # the value of its last optimum
 
 
 class Evolution:
@@ -90,18 +89,16 @@ class Evolution:
     def _turn(self, series: Series) -> Steps[None]:
         context, policy = self._context, self._context.policy
         loop, polishing = series.run = series.run or self._begin(series)
-        beaten = self._is_beaten(series)
         allowed = max(policy.least_turn_cost / context.cost, policy.turn_share * self.account.work)
-        allowed /= policy.handicap if beaten else 1
         before = loop.evaluations
         yield from advance(context, loop, series.name, polishing.wait(loop), allowed, polishing.narrow)
-        series.work += (loop.evaluations - before) * (policy.handicap if beaten else 1)
+        series.work += loop.evaluations - before
         ended, found = yield from self._judge(loop, polishing)
         if ended:
             series.run, series.restarts = None, series.restarts + 1
             self.account.count_search()
             if found is not None:
-                found.runs, series.latest = found.runs + 1, found.score
+                found.runs += 1
             yield from scan(context)
         series.busy = False
 
@@ -139,11 +136,6 @@ class Evolution:
         x = np.clip(x, region.lower, region.upper)  # a given point may lie outside the implied bounds
         setup = Setup(series.inner, region, x, population, int(policy.generations(size)), divisors)
         return new_loop(context, setup), Polishing(context, first=series.restarts == 0)
-
-    def _is_beaten(self, series: Series) -> bool:
-        """Whether its last run ended clearly worse than another's."""
-        best = min((other.latest for other in self._series if other.latest == other.latest), default=math.inf)
-        return series.latest > best + self._context.archive.optima.gap(best)
 
 
 def scale_caps(context: Context, loop: Loop) -> Floats:

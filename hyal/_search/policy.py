@@ -178,8 +178,6 @@ class Policy:
     # Soft penalties lead every run down the same path from the unconstrained optimum, and stiff ones hide
     # the landscape's shape. So runs take turns, and runs that agree are not making the same mistake.
     constraint_scales: tuple[float, ...] = (1.0, 0.1, 1.0, 0.01)
-    # The work of a search whose last run ended worse than another's counts this many times over.
-    handicap: float = 4
     # A local solve starts from a run's iterate after this many iterations, and again each time the run is
     # `polish_growth` times as old. The first run of each search gets one sooner.
     first_polish_age: int = 2

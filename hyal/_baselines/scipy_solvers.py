@@ -1,6 +1,7 @@
 """SciPy's SLSQP from random starts, and its differential evolution."""
 
 import itertools
+import warnings
 
 import numpy as np
 from scipy import optimize
@@ -11,6 +12,9 @@ from hyal._baselines.meter import Meter
 STARTS = 100
 UNUSABLE_VALUE = 1e30  # finite, so that a line search backs away from it
 POLISH_SHARE = 0.1  # of the evaluations left, kept back from a population for SLSQP
+
+# Older SciPy warns whenever rounding takes a step of SLSQP past a bound, which the meter undoes anyway.
+warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning, r"scipy\.optimize\.")
 
 
 def restarted_slsqp(meter: Meter, x: Floats, rng: np.random.Generator, keep_searching: bool) -> str:

@@ -32,6 +32,7 @@ def problem_definition(planned: PlannedProblem, problem: Problem) -> dict[str, A
             "maximize": problem.maximize,
             "optimum": problem.optimum,
             "compile": problem.compile,
+            "noise": None if isinstance(problem.noise, str) else problem.noise,
             "starts": protocol.starts,
             "seed": protocol.seed,
             "max_evals": protocol.budget(problem.lower.size),

@@ -75,6 +75,7 @@ def test_an_interrupted_study_keeps_its_runs_and_redoes_a_torn_one(tmp_path):
     ("problem", "solver", "keys", "said"),
     [
         (ring(radius=3.0), {}, {}, "objective or constraints"),
+        (ring(noise=1e-3), {}, {}, "noise"),
         (ring(), {}, {"max_evals": 99}, "max_evals"),
         (ring(), {}, {"hit": {"f": 0.5}}, "hit.f"),
         (ring(), {"inner": "cem"}, {}, "inner"),

@@ -88,7 +88,7 @@ class ArrayCode:
     def seconds(self, compile: Any, most: float = np.inf) -> float:
         """A whole solve; or one that is stopped once it has taken `most`, and so has lost."""
         problem, began = hyal.Problem(*self.model, compile=compile), time.process_time()
-        options = {"max_evals": 200 if SMALL else None, "seed": 1, "threads": 1}
+        options: dict[str, Any] = {"max_evals": 200 if SMALL else None, "seed": 1, "threads": 1}
         hyal.solve(problem, callback=lambda _: time.process_time() - began > most, **options)
         return time.process_time() - began
 
@@ -105,7 +105,12 @@ class Minimize:
     @unit("times faster")
     def track_gain_from_auto(self) -> float:
         """On Rosenbrock's function of 20 variables, as in the manual."""
-        options = {"bounds": [(-5, 5)] * 20, "rng": 1, "threads": 1, "max_evals": 200 if SMALL else None}
+        options: dict[str, Any] = {
+            "bounds": [(-5, 5)] * 20,
+            "rng": 1,
+            "threads": 1,
+            "max_evals": 200 if SMALL else None,
+        }
         solves = (partial(hyal.minimize, rosen, compile=choice, **options) for choice in (False, "auto"))
         called, compiled = least(*(partial(cpu_seconds, solve) for solve in solves), repeats=3)
         return called / compiled

@@ -63,13 +63,14 @@ SOURCES = {"opfunu": opfunu, "enoppy": enoppy, "cma": cma}
 def outcome(function: Callable[[Any], Any], bounds: Any) -> str | None:
     """ "compiled", "wrong: ..." or the note of a refusal; or None if the function fails on numbers.
 
-    The function is a constraint here, since some return several values.
+    A function that returns several values is taken as a constraint.
     """
     try:
         problem = hyal.Problem(lambda x: 0.0, bounds, ineq=function)
         variables = Variables(problem)
         points = variables.region(np.empty((0, variables.size))).sample(np.random.default_rng(1), POINTS)
-        problem.evaluate(variables.expand(points[0]))
+        if problem.evaluate(variables.expand(points[0]))[2].size == 1:
+            problem = hyal.Problem(function, bounds)
     except Exception:
         return None
     try:

@@ -150,13 +150,17 @@ def _method(method: str, distribution: Any, x: Any, *args: Any, **options: Any) 
     return elementwise(partial(_element, family, method), x, loc, scale, *shapes)
 
 
-def _multivariate_logpdf(x: Any, mean: Any = None, cov: Any = 1.0) -> Any:
+def _multivariate_logpdf(distribution: Any, x: Any, mean: Any = None, cov: Any = 1.0) -> Any:
     cov = symbolic(cov)
     size = len(cov) if mean is None else np.size(mean)
     gaps = (symbolic(x) - (0.0 if mean is None else mean)).reshape(-1, size)
     factor = np.linalg.cholesky(cov if cov.ndim == 2 else np.eye(size) * cov)
     squares = (symbolic(np.linalg.solve(factor, gaps.T)) ** 2).sum(axis=0)
     return (-0.5 * squares - np.log(np.diag(factor)).sum() - size * LOG_ROOT_TWO_PI).squeeze()[()]
+
+
+def _multivariate_pdf(*args: Any, **options: Any) -> Any:
+    return np.exp(_multivariate_logpdf(*args, **options))
 
 
 DISTRIBUTIONS: dict[str, Formula] = {
@@ -167,13 +171,11 @@ DISTRIBUTIONS: dict[str, Formula] = {
     }.items()
     for method in methods
 }
-DISTRIBUTIONS |= {
-    "scipy.multivariate_normal_gen.logpdf": lambda _, *args, **options: _multivariate_logpdf(
-        *args, **options
-    ),
-    "scipy.multivariate_normal_gen.pdf": lambda _, *args, **options: np.exp(
-        _multivariate_logpdf(*args, **options)
-    ),
-    "scipy.multivariate_normal_frozen.logpdf": lambda of, x: _multivariate_logpdf(x, of.mean, of.cov),
-    "scipy.multivariate_normal_frozen.pdf": lambda of, x: np.exp(_multivariate_logpdf(x, of.mean, of.cov)),
-}
+DISTRIBUTIONS["scipy.multivariate_normal_gen.logpdf"] = _multivariate_logpdf
+DISTRIBUTIONS["scipy.multivariate_normal_gen.pdf"] = _multivariate_pdf
+DISTRIBUTIONS["scipy.multivariate_normal_frozen.logpdf"] = lambda of, x: _multivariate_logpdf(
+    of, x, of.mean, of.cov
+)
+DISTRIBUTIONS["scipy.multivariate_normal_frozen.pdf"] = lambda of, x: _multivariate_pdf(
+    of, x, of.mean, of.cov
+)

@@ -17,7 +17,7 @@ from hyal._tracing.ordering import ORDERINGS
 from hyal._tracing.products import matmul
 from hyal._tracing.routines import ROUTINES
 from hyal._tracing.symbols import Symbol
-from hyal._tracing.tape import recording
+from hyal._tracing.tape import Unsupported, recording
 from hyal._tracing.user_code import package_of
 
 # By package and name, or package, class and name, so that no module need be imported to be listed.
@@ -51,6 +51,8 @@ def apply_routine(function: Any, args: tuple[Any, ...], options: dict[str, Any])
         rule = partial(USING_THE_FUNCTION[key], function)
     elif key == "numpy.polyval" and module != "numpy":  # Another function of the same name.
         rule = function
+    elif module.startswith("scipy.linalg") and key not in RULES and "_special_matrices" not in module:
+        rule = _no_rule  # LAPACK takes no objects, and SciPy would warn the user of them.
     else:
         rule = RULES.get(key) or getattr(function, "_implementation", function)
     label = f"{module.partition('._')[0]}.{name}".lstrip(".")
@@ -67,7 +69,7 @@ def apply_method(name: str, method: Any, args: tuple[Any, ...], options: dict[st
     label += "" if name.startswith("__") else f".{name}"
     if (tape := recording()) and id(instance) in tape.curves:
         # Any other method would take the numbers of this one point for constants.
-        rule = partial(evaluate_through, tape) if name == "__call__" else None
+        rule = partial(evaluate_through, tape) if name == "__call__" else _no_rule
         return _attempt(label, rule, method, args, options, tape)
     if package_of(type(instance).__module__) != "pandas":
         return _attempt(label, rule, method, args, options, live_tape((rest, options)))
@@ -113,6 +115,10 @@ def _attempt(label: str, rule: Any, function: Any, args: Any, options: Any, tape
     finally:
         current.library = outer
     return on_numbers(function, args, options)
+
+
+def _no_rule(*args: Any, **options: Any) -> Any:
+    raise Unsupported("there is no rule for it")
 
 
 def _settled(result: Any) -> Any:

@@ -69,7 +69,7 @@ class Rebinding:
         if package_of(kind.__module__) == "pandas":
             pandas = sys.modules["pandas"]
             kinds, names = [pandas.Series, pandas.DataFrame, type(pandas.Series().iloc)], _OF_PANDAS
-        changes = []
+        changes: list[tuple[Slot, Any, Any]] = []
         for base in {base for kind in kinds for base in kind.__mro__[:-1]}:
             for name in (
                 names & vars(base).keys() if package_of(base.__module__) in ("scipy", "pandas") else ()

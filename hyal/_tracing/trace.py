@@ -1,6 +1,6 @@
 """A problem's functions, recorded as one graph."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,9 @@ __all__ = ["Trace", "Untraceable", "trace"]
 
 # Without a region, an open side is closed this far from 0 or from the other bound.
 _REACH = 4.0
+# A constraint's arrays may be this many times larger than the objective's. They are mostly rows of
+# constraints, and a black box with thousands of those is several times slower and less exact.
+_CONSTRAINT_FACTOR = 20
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,14 @@ def trace(
         raise Untraceable("a simulation is never traced")
     free = np.flatnonzero(lower != upper)
     box, allowance = box or _box(lower[free], upper[free]), allowance or Allowance()
+    wider = replace(allowance, elements_per_call=_CONSTRAINT_FACTOR * allowance.elements_per_call)
     tape = Tape([0.0] * len(free))
     with np.errstate(all="ignore"):
         # All are looked at before any is called, since one that must not be traced spoils the whole.
-        recorders = [Recorder(p, tape, lower, free.tolist(), vectorized, allowance) for p in functions.pieces]
+        recorders = [
+            Recorder(piece, tape, lower, free.tolist(), vectorized, wider if position else allowance)
+            for position, piece in enumerate(functions.pieces)
+        ]
         merged = [Explorer(recorder, tape, box, skip).run() for recorder in recorders]
         layout, row = _arrange(tape, functions, [part.outputs for part in merged])
     points = tuple(point for part in merged for point in part.points[1:])

@@ -226,3 +226,9 @@ def test_running_out_of_time_is_no_error_even_with_compile_true():
     result = hyal.solve(hyal.Problem(large_fit(), BOUNDS, compile=True), max_time=1e-9)
     assert result.status is hyal.Status.MAX_TIME
     assert "max_time" in result.evaluator_note
+
+
+def test_a_constraint_may_be_larger():
+    times = np.linspace(0, 1, 3000)
+    problem = hyal.Problem(np.sum, BOUNDS, ineq=lambda x: np.tan(times) - x[0] - x[1] * times)
+    assert compile_problem(problem, Variables(problem), np.empty((0, 2))).layout.n_ineq == 3000

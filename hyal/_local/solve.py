@@ -104,6 +104,8 @@ def _descend(descent: Descent) -> Steps[LocalEnd]:
     ):
         return (yield from refine_on_models(descent, start.reach))
     yield from descent.first_pass()
+    if start.known.cutoff == -np.inf:  # only the point is wanted, as in a relaxation
+        return descent.end(None)
     if (
         descent.is_feasible
         and descent.row[0] + 2 * problem.noise[0] >= start.known.cutoff

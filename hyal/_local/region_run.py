@@ -25,6 +25,7 @@ _ACCEPTED, _GOOD = 0.05, 0.6
 _FITS = 2.5  # a misfit of up to this many times the noise is noise
 _VISIBLE = 10.0  # f must vary by this many times its noise, or its models could not have shown a way down
 _RETRY_STRICT = 5  # iterations after which a relaxed subproblem is tried as it stands again
+_SIGNIFICANT = 5.0  # a model of pure noise spans fewer residuals than this
 _SLIGHT = 4.0  # a promised gain of up to this many times the noise may be the models' own error
 _PATIENCE = 5  # iterations with slight gains only, after which the run has converged
 _RESIZED = 3.0  # the factor by which f may change before the noise is measured again
@@ -99,7 +100,9 @@ class Run:
     def saw_f_change(self) -> bool:
         """Whether f varied by more than the noise in the last region, so that a way down could have shown."""
         assert self._models is not None and self.plan is not None
-        return bool(self._models.variation()[0] > 2 * self.plan.noise + 1e-3 * self.floor)
+        with OneBlasThread():
+            span, misfit = self._models.span(), self._models.errors()[0][0]
+        return bool(span > _SIGNIFICANT * misfit + 2 * self.plan.noise + 1e-3 * self.floor)
 
     @property
     def jacobian(self) -> Floats:
@@ -178,7 +181,9 @@ class Run:
         if self.radius >= LARGEST_RADIUS or 2 * self.radius >= self._too_wide:
             return False
         assert self._models is not None
-        return bool(self._models.variation()[0] <= _VISIBLE * noise or 4 * self.radius < self._natural(floor))
+        with OneBlasThread():
+            span = self._models.span()
+        return bool(span <= _VISIBLE * noise or 4 * self.radius < self._natural(floor))
 
     def _shrink(self, smallest: float) -> bool:
         self._too_wide, self.radius = self.radius, max(0.5 * self.radius, smallest)

@@ -15,6 +15,7 @@ _POINTS_PER_TERM, _MORE_POINTS = 4, 150
 _OUTLIER = 300.0
 # Where the points leave a coefficient open, these weights hold it at the last fit's value.
 _RIDGE_LINEAR, _RIDGE_QUADRATIC = 1e-9, 1e-6
+_IN_REGION = 0.1  # the weight of a point at nearly two radii
 
 
 @functools.lru_cache(maxsize=16)
@@ -84,6 +85,12 @@ class Quadratics:
     def variation(self) -> Floats:
         """About how much each model changes within one radius."""
         return np.abs(self._coefficients[1:]).sum(axis=0)
+
+    def span(self) -> float:
+        """The range of f's model over the points in the region. Fitting noise alone leaves it small."""
+        inside = self._weights > _IN_REGION
+        values = self._design[inside] @ self._coefficients[:, 0] / self._weights[inside]
+        return float(np.ptp(values)) if len(values) else 0.0
 
     def errors(self) -> tuple[Floats, float, float]:
         """Each output's root mean square residual; the points beyond those that the fit uses up, by weight;

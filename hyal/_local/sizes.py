@@ -83,7 +83,7 @@ def measure_sizes(
 
 
 def _is_regular(longer: Floats, shorter: Floats, limits: Floats) -> Flags:
-    """Whether each variable's responses to two steps follow a low power of the step, and are not too large."""
+    """Whether each variable's responses to two steps follow a low power of the step, and are not huge."""
     ratios = longer / shorter
     regular = (shorter == 0) | ((ratios >= _RUNG ** _POWERS[0]) & (ratios <= _RUNG ** _POWERS[1]))
     return np.asarray((regular & ((longer <= limits) | (limits == 0))).all(axis=1))

@@ -1,4 +1,4 @@
-"""Small models of the kinds that simulators and fits produce, each on ten seeds."""
+"""Small models of the kinds that simulators and fits produce."""
 
 import os
 
@@ -10,7 +10,9 @@ from scipy.optimize import NonlinearConstraint, linprog, minimize
 import hyal
 
 ten_seeds = pytest.mark.parametrize("seed", range(10))
-slow = pytest.mark.parametrize("seed", range(10 if os.environ.get("HYAL_TEST_FULL") == "1" else 1))
+IS_FULL = os.environ.get("HYAL_TEST_FULL") == "1"
+slow = pytest.mark.parametrize("seed", range(10 if IS_FULL else 1))
+slowest = pytest.mark.parametrize("seed", range(3 if IS_FULL else 1))  # thousands of ODE solves each
 
 
 @ten_seeds
@@ -52,7 +54,7 @@ def test_overflow_in_a_slope(seed):
     assert result.success and result.fun < 1e-8, result
 
 
-@ten_seeds
+@slow
 def test_tiny_parameter(seed):
     """A spectral line in metres, with no bounds."""
     wavelength = np.linspace(4.8e-7, 4.92e-7, 120)
@@ -65,7 +67,8 @@ def test_tiny_parameter(seed):
     assert result.success and result.fun < 1e-6, result
 
 
-@ten_seeds
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the model's own overflows
+@slow
 def test_false_convergence(seed):
     """A solar module's current and voltage: the parameters lie many decades apart."""
     junction = np.linspace(0, 46, 40)
@@ -81,7 +84,7 @@ def test_false_convergence(seed):
     assert result.success and result.fun < 1e-6, result
 
 
-@ten_seeds
+@slow
 def test_offset_parameter(seed):
     """A peak in Unix time, with no bounds."""
     time = 1.7e9 + np.arange(0, 600, 3.0)
@@ -94,7 +97,7 @@ def test_offset_parameter(seed):
     assert result.success and result.fun < 1e-5, result
 
 
-@ten_seeds
+@slow
 def test_symmetric_optima(seed):
     """Seven points spread in a square: each optimum has mirror images."""
     n = 7
@@ -105,7 +108,7 @@ def test_symmetric_optima(seed):
     assert result.success, result
 
 
-@slow
+@slowest
 def test_integrator_in_equality(seed):
     """A pendulum: an adaptive ODE solver inside an equality."""
     knots = np.linspace(0, 2, 4)

@@ -98,6 +98,14 @@ def test_a_plateau_is_no_success(local):
     assert (result.success, result.fun) == (False, 1.0)
 
 
+def test_pure_noise_is_no_success():
+    rng = np.random.default_rng(0)
+    problem = hyal.Problem(lambda x: 1 + 1e-3 * rng.standard_normal(), BOX, compile=False)
+    result = hyal.solve(problem, seed=0, max_evals=400)
+    assert not result.success
+    assert "noisy" in result.message
+
+
 def test_the_floor_of_a_hinge_is_a_success():
     problem = hyal.Problem(lambda x: max(bowl(x) - 1.2, 0.0), BOX, compile=False)
     result = hyal.solve(problem, seed=0, max_evals=500)

@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 from local_models import SMALL_CASES, Model, assert_error_passes, pendulum, random_start
-from numpy.testing import assert_allclose
+from local_views import Harness
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import linear_sum_assignment
 
 import hyal
+from hyal._kernels.interior import InteriorJob
+from hyal._kernels.job import run_wave
 from hyal._local import quasi_newton
 from hyal._local.entries import ModelEntries
 from hyal._local.interior import InteriorPoint
@@ -141,3 +144,37 @@ def test_settings_count():
         assert abs(solver.solve(Model(problem), problem.x0[0]) - answer).max() > 1e-6
     with pytest.raises(hyal.InputError, match="tolerance"):
         InteriorPoint(tolerance=0)
+
+
+def test_a_feasible_set_with_no_interior_and_more_equalities_than_variables():
+    problem = hyal.Problem(
+        lambda x: np.sum((x - 3) ** 2),
+        [(0, 5)] * 3,
+        eq=lambda x: [k * (x[0] * x[1] - 2) for k in range(1, 5)],
+        ineq=lambda x: [x[0] - 1, 1 - x[0], x[2]],
+    )
+    assert_allclose(InteriorPoint().solve(Model(problem), np.array([4.0, 4, 4])), [1, 2, 0], atol=1e-8)
+
+
+def first_job(problem):
+    harness = Harness(problem, compiled=True)
+    steps, answer = harness.steps(InteriorPoint()), None
+    while not isinstance(request := steps.send(answer), InteriorJob):
+        answer = harness.evaluate(request)
+    return request
+
+
+def test_a_job_gives_the_same_bits_however_it_is_paused_and_keeps_to_its_allowance():
+    problem = hyal.Problem(
+        lambda x: np.sum(np.cos(x) + x**2 / 9), x0=np.linspace(1, 2, 40), eq=lambda x: x[1:] * x[:-1] - 2
+    )
+    whole, paused, cut = (first_job(problem) for _ in range(3))
+    assert run_wave([whole], 1, np.inf) and not run_wave([paused], 1, -1)
+    while not run_wave([paused], 1, -1):
+        pass
+    assert_array_equal(paused.candidates()[0], whole.candidates()[0])
+    assert (paused.evaluations, paused.work) == (whole.evaluations, whole.work)
+    cut.allowance = 3
+    assert run_wave([cut], 1, np.inf) and cut.evaluations == 3 < whole.evaluations
+    (x,), (row,) = cut.candidates()
+    assert_allclose(row, np.hstack(problem.evaluate(x)))

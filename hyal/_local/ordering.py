@@ -16,7 +16,7 @@ SMALL = 12  # up to this size, the order is not worth finding
 def assembly_tree(size: int, rows: Indices, columns: Indices) -> AssemblyTree:
     """For the matrix with these entries in one triangle, ordered by minimum degree."""
     if size <= SMALL:
-        return AssemblyTree(rows, columns, np.arange(size))
+        return AssemblyTree(rows, columns, np.arange(size, dtype=np.int32))
     lengths = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
     long = lengths > LONG_ROW * size**0.5
     kept, diagonal = ~(long[rows] | long[columns]) & (rows != columns), np.arange(size)
@@ -27,4 +27,4 @@ def assembly_tree(size: int, rows: Indices, columns: Indices) -> AssemblyTree:
         outline, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True}
     )
     order = np.argsort(factors.perm_c + size * long.astype(np.int64))
-    return AssemblyTree(rows, columns, np.argsort(order))
+    return AssemblyTree(rows, columns, np.argsort(order).astype(np.int32))

@@ -36,12 +36,12 @@ def traced_pattern(derivatives: Derivatives, size: int, moving: Indices) -> Trac
         place[moving] = np.arange(len(moving))
         indices, indptr = derivatives.jacobian_pattern
         kept = np.flatnonzero(place[indices] >= 0)
-        jacobian = np.searchsorted(kept, indptr), place[indices[kept]]
+        jacobian = np.searchsorted(kept, indptr).astype(np.int32), place[indices[kept]]
         indices, indptr, _ = derivatives.hessian_pattern
         rows, columns = place[row_indices(indptr)], place[indices]
         lower = (columns >= 0) & (columns <= rows)
         rows, columns = rows[lower], columns[lower]
-        starts = np.searchsorted(rows, np.arange(len(moving) + 1))
+        starts = np.searchsorted(rows, np.arange(len(moving) + 1)).astype(np.int32)
         constant = None if derivatives.objective_hessian is None else derivatives.objective_hessian[lower]
         found = TracedPattern(plan(len(moving), *jacobian, rows, columns), starts, columns, constant)
         if len(known) == REMEMBERED_SETS:

@@ -182,7 +182,7 @@ def test_each_constraint_may_have_its_own_tolerance(compile):
 @configs
 def test_a_trace_that_is_wrong_only_near_the_optimum(config):
     def objective(x):
-        return bowl(x) + (isinstance(x[0], float) and abs(x[0] - 1) < 0.05)
+        return bowl(x) + (x.dtype == float and abs(x[0] - 1) < 0.05)
 
     result = hyal.solve(hyal.Problem(objective, BOX), config=config, seed=0)
     assert result.evaluator == "python"

@@ -25,7 +25,7 @@ def on_a_circle(calls=None, maximize=False):
     """The least of x + y on a circle of radius sqrt(2) is -2, at (-1, -1), with multiplier 1/2."""
 
     def objective(x):
-        if calls is not None and isinstance(x[0], float):
+        if calls is not None and x.dtype == float:
             calls.append(tuple(x))
         return (-1 if maximize else 1) * (x[0] + x[1])
 
@@ -79,7 +79,7 @@ def test_unconstrained_problems_with_awkward_bounds(name, bounds):
 
 def test_a_users_exception_comes_out(name):
     def objective(x):
-        if isinstance(x[0], float):
+        if x.dtype == float:
             raise KeyError("no table")
         return x[0]
 

@@ -25,6 +25,7 @@ class ProblemView:
         tol: the relative change in f that counts as none.
         referee: the archive's, whose rules a kernel job copies.
         threads: how many one kernel job may prepare for.
+        implied: true for each open variable whose region is the bounds that the constraints imply.
         linear_rows: the sparse coefficients of the rows that the user declared linear, and which those are.
         noise: the relative error of each of [f, h, g] as the user gave it, or None if it is to be measured.
     """
@@ -41,5 +42,6 @@ class ProblemView:
     tol: float
     referee: Any = None
     threads: int = 1
+    implied: Flags | None = None
     linear_rows: Callable[[], tuple[Any, Flags]] | None = None
     noise: Floats | None = None

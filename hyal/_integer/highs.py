@@ -53,7 +53,7 @@ def solve_milp(program: MILP, nodes: int, gap: float, deadline: float) -> Answer
     return Answer(
         [] if result.x is None else [result.x],
         complete,
-        counted if counted is not None else 0 if complete else nodes,
+        counted if counted is not None else nodes // 4 if complete else nodes,
     )
 
 

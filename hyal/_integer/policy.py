@@ -12,11 +12,13 @@ class IntegerPolicy:
     exchanges: float = 0.5
     dives: float = 1.0
     small_milps: float = 2.0
-    milps: float = 1.0
+    milps: float = 0.7
     # A share is multiplied by a factor that grows after a gain and else decays, down to a floor.
     growth: float = 2.0
     decay: float = 0.75
     least_factor: float = 0.15
+    # While no point is feasible, a gain must cut the largest violation to this share.
+    violation_gain: float = 0.5
     # A step that could go on ends after this share of the work so far, within these limits. Short steps let
     # an easy problem end early, and long ones let a hard one get somewhere.
     step_share: float = 0.25

@@ -15,7 +15,7 @@ from hyal._integer.exchanges import Exchanges
 from hyal._integer.milps import HighsMILPs, Shared, SmallMILPs
 from hyal._integer.policy import IntegerPolicy
 from hyal._integer.tabu import Tabu
-from hyal._integer.workspace import Point, Workspace
+from hyal._integer.workspace import Point, Standing, Workspace
 from hyal._local.outcome import Known, LocalEnd
 from hyal._model.contracts import Local
 from hyal._model.variables import Region
@@ -84,30 +84,33 @@ class IntegerSearch:
         self._turns = [_Turns(kind, share) for kind, share in table if share]
 
     def step(
-        self, scales: Scales, region: Region, best: Point, optima: Sequence[LocalEnd], known: Known, seed: int
+        self,
+        scales: Scales,
+        region: Region,
+        best: Point,
+        lead: Standing,
+        optima: Sequence[LocalEnd],
+        known: Known,
+        seed: int,
     ) -> Steps[IntegerEnd]:
-        """`best` is the incumbent, and `optima` are in rising order of their objectives."""
+        """`best` is the incumbent and `lead` its standing. `optima` are in rising order of their objectives."""
         space, policy = self._space, self._space.policy
-        space.scales, space.region, space.best, space.optima, space.known = (
-            scales,
-            region,
-            best,
-            optima,
-            known,
-        )
+        space.scales, space.region, space.best, space.lead = scales, region, best, lead
+        space.optima, space.known = optima, known
         space.rng, space.ends, space.settled = np.random.default_rng(seed), [], False
         space.work = space.spent = 0.0
-        space.allowance = min(max(policy.step_share * self._total, policy.step_work[0]), policy.step_work[1])
-        if space.view.compiled is None:
-            space.allowance = self._cost * max(policy.step_share * self._total / self._cost, len(best[0]))
+        least, most = policy.step_work if space.view.compiled else (self._cost * len(best[0]), math.inf)
+        space.allowance = min(max(policy.step_share * self._total, least), most)
         turns = self._next()
         if turns is None:
             return IntegerEnd("nothing", [], 0.0, True)
-        cutoff, excess = space.cutoff, space.standing(best[1])[0]
+        cutoff = space.cutoff
         yield from self._counted(turns.kind.step())
         spent = space.spent + space.work + policy.setup_cost
         self._total += spent
-        gained = space.standing(space.best[1])[0] < excess or (space.feasible and space.best[1][0] < cutoff)
+        gained = space.lead[0] < policy.violation_gain * lead[0] or (
+            space.feasible and space.best[1][0] < cutoff
+        )
         turns.turn_at += spent / (turns.share * turns.factor)
         turns.factor = min(
             max(turns.factor * (policy.growth if gained else policy.decay), policy.least_factor), 1

@@ -18,6 +18,7 @@ from hyal._model.contracts import Local
 from hyal._model.variables import Region
 
 Point = tuple[Floats, Floats]  # x and its row
+Standing = tuple[float, float]  # the archive's (excess, score)
 Bounds = tuple[Floats, Floats]
 
 # A gain in f below this relative size is within a local solve's inaccuracy.
@@ -29,7 +30,7 @@ class Workspace:
     """The search renews the attributes that describe the run before each step.
 
     Attributes:
-        best: the incumbent, which a step's own points may replace.
+        best, lead: the incumbent and its standing, which a step's own points may replace.
         ends: the points that this step has reached.
         work: this step's own nanoseconds, outside evaluations, jobs and local solves.
         spent, allowance: all of this step's nanoseconds so far, and about how many it may have.
@@ -44,6 +45,7 @@ class Workspace:
     optima: Sequence[LocalEnd]
     rng: np.random.Generator
     best: Point
+    lead: Standing
 
     def __init__(self, view: ProblemView, solver: Local | None, policy: IntegerPolicy) -> None:
         self.view, self.solver, self.policy, self.variables = view, solver, policy, view.variables
@@ -74,7 +76,7 @@ class Workspace:
     @property
     def feasible(self) -> bool:
         """Whether `best` is."""
-        return self.standing(self.best[1])[0] == 0
+        return self.lead[0] == 0
 
     @property
     def cutoff(self) -> float:
@@ -84,8 +86,8 @@ class Workspace:
             return np.inf
         return f - resolution(f, self.scales.spreads[0], max(self.view.tol, _GAIN)) - self.scales.noise[0]
 
-    def standing(self, row: Floats) -> tuple[float, float]:
-        """The archive's (excess, score). A lower pair is better."""
+    def standing(self, row: Floats) -> Standing:
+        """A lower one is better."""
         return self.view.referee.judge(np.ascontiguousarray(row))
 
     def key(self, x: Floats) -> bytes:
@@ -130,5 +132,8 @@ class Workspace:
         self.spent += end.work
         if not np.isnan(end.row[0]):
             self.ends.append(end)
-            if self.standing(end.row) < self.standing(self.best[1]):
-                self.best = end.x, end.row
+            standing = self.standing(end.row)
+            if end.stationary and standing[0]:  # it is feasible under the tolerances measured there
+                standing = 0.0, float(end.row[0])
+            if standing < self.lead:
+                self.best, self.lead = (end.x, end.row), standing

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hyal._arrays import Floats
+from hyal._arrays import Flags, Floats
 from hyal._evaluation.scales import Scales
 from hyal._evaluation.steps import Steps
 from hyal._local import kinks
@@ -19,6 +19,7 @@ _MAX_PASSES = 6
 _REFINING_REACH = 0.1
 # A solver copes with sizes that are wrong by less than this factor, so other solves are not told of them.
 _ODD = 300.0
+_NO_CHANGE = 1e-6  # in f, relative
 _UNEVEN = 20.0  # new units are worth new passes if their ratios to the old ones differ by this factor
 _AUDIBLE = 100.0  # a change in f is large only if it is this many times the noise
 _MEASURED_VARIABLES = 200  # with more, measuring each one's size at every good end would double the cost
@@ -108,6 +109,10 @@ class Descent:
         problem, before = self.problem, self.problem.units
         magnitude = abs(self.row[0]) or problem.spreads[0]
         responses = yield from find_sizes(problem, self.x, self.row, magnitude, None)
+        if (
+            implied := problem.view.implied
+        ) is not None:  # a start may lie on a pole, and say less than these
+            problem.rescale(np.where(implied[problem.moving], before, problem.units), problem.central)
         self._sizes = problem.units
         if (np.abs(np.log(problem.units / before)) > np.log(_ODD)).any():
             problem.spreads = np.where(responses > 0, responses, problem.spreads)
@@ -131,9 +136,21 @@ class Descent:
             problem.rescale(before, problem.central)
             return False
         problem.spreads = np.where(responses > 0, np.minimum(responses, problem.spreads), problem.spreads)
-        if (problem.units < self._width / _ODD**2).any():  # near an optimum, sizes are less than elsewhere
+        tiny = problem.units < self._width / _ODD**2  # near an optimum, sizes are less than elsewhere
+        if (implied := problem.view.implied) is not None:
+            tiny &= ~implied[problem.moving]
+        if tiny.any() and (tiny & ~(yield from self._resting(tiny))).any():
             self._sizes = np.minimum(_UNEVEN * problem.units, self._width)
         return True
+
+    def _resting(self, among: Flags) -> Steps[Flags]:
+        """Those that are as good as on a bound. A size there may only show a cusp, as of x^0.6 at 0."""
+        problem, x, moving = self.problem, self.x.copy(), self.problem.moving
+        nearest = np.where(x - problem.lower < problem.upper - x, problem.lower, problem.upper)[moving]
+        near = among & (np.abs(nearest - x[moving]) < self._width / _ODD**2)
+        x[moving[near]] = nearest[near]
+        change = abs((yield from problem.row(x))[0] - self.row[0])
+        return near & (change <= problem.negligible(self.row[0], _NO_CHANGE))
 
     def first_pass(self) -> Steps[None]:
         problem, origin = self.problem, self.x

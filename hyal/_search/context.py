@@ -137,6 +137,7 @@ class Context:
             limits, before = self.policy.implied_widths, self.region
             self.region = implied_region(before, self.variables, compiled, self.scales.tolerances, limits)
             if self.region is not before:
+                self.view = replace(self.view, implied=self.region.width != before.width)
                 self.rescale(replace(self.scales, sizes=self.region.width))
 
     def calibrate(self, points: Floats, rows: Floats) -> None:

@@ -1,6 +1,7 @@
 """Integer steps as a search uses them: what they are told, and what becomes of their ends."""
 
 import logging
+import math
 
 from hyal._evaluation.steps import Steps
 from hyal._integer.search import IntegerSearch
@@ -24,23 +25,22 @@ class IntegerSteps:
         self._least, self._most = (limit(count) for limit in policy.idle_integer_steps)
         self._exhausted_at: tuple[float, float] | None = None  # the incumbent's standing then
 
-    @property
-    def is_useful(self) -> bool:
-        """False if there is no point to start from, or if none is left that could beat it."""
-        archive, then = self._context.archive, self._exhausted_at
-        if archive.incumbent is None or then is None:
-            return archive.incumbent is not None
-        excess, score = archive.standing
-        return excess == 0 and (then[0] > 0 or score < then[1] - archive.optima.gap(score))
+    def is_wanted(self, patience: float, regardless: bool) -> bool:
+        """Whether the steps since the last gain are too few to give up, and some could still gain.
 
-    def has_patience(self, patience: float) -> bool:
-        """Whether the steps since the last gain are too few to give up."""
-        idle = self.account.idle_searches
+        That none can rests on convexity that was only sampled, so a search may go on `regardless`.
+        """
+        archive, then, idle = self._context.archive, self._exhausted_at, self.account.idle_searches
+        excess, score = archive.standing
+        if regardless or excess == math.inf:
+            return excess < math.inf
+        if then and (excess or (not then[0] and score >= then[1] - archive.optima.gap(score))):
+            return False
         return idle < self._least or (idle < self._most and self.account.idle_work < patience)
 
     def turns(self) -> list[Steps[None]]:
-        """The next step, unless one is under way or none is of use."""
-        return [self._step()] if self.is_useful and not self.account.live else []
+        """The next step, unless one is under way or no point is usable yet."""
+        return [] if self.account.live or self._context.archive.incumbent is None else [self._step()]
 
     def _step(self) -> Steps[None]:
         context, archive = self._context, self._context.archive
@@ -49,7 +49,7 @@ class IntegerSteps:
         assert best is not None
         optima = [found.end for found in archive.optima.found]
         step = yield from self._search.step(
-            context.scales, region, best, optima, archive.optima.known, context.seed()
+            context.scales, region, best, before, optima, archive.optima.known, context.seed()
         )
         logger.info("Made an integer step, %s, after %d evaluations.", step.name, context.budget.count)
         context.work += step.work / context.cost

@@ -35,7 +35,7 @@ class StoppingRule:
             wanted.append(self._evolution.account)
         # With keep_searching, integer steps keep their share for as long as any other kind goes on.
         goes_on = bool(wanted) and not trust_agreement and self._context.view.compiled is not None
-        if self._integers and self._integers.is_useful and (goes_on or self._integers.has_patience(patience)):
+        if self._integers and self._integers.is_wanted(patience, regardless=goes_on):
             wanted.insert(0, self._integers.account)
         return wanted
 

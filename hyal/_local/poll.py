@@ -10,14 +10,15 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.steps import Steps
-from hyal._local.local_problem import LocalProblem
+from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._model.contracts import violation
 
 # In units. The longer ones are for variables to which nothing responded.
 _DISTANCES = (1e-3, 3e-2, 0.4)
 # Where there are no slopes to go by. Loose bounds make a unit far too long, so these go very short.
 _NEIGHBOURHOODS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
-_TOO_FAR = 0.03
+_ROUNDINGS = 200.0
+_TOO_FAR = 0.03  # the share of its own size by which f may rise over the shortest distance
 _GROUPS = 50  # with more variables than this, several move at once
 # A fall counts if it exceeds this share of the largest change in f, and this relative tolerance on f.
 _SHARE, _TOLERANCE = 1e-2, 1e-7
@@ -37,7 +38,7 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
     directions, responded, is_too_far = _directions(problem, x), False, False
     for distance in _DISTANCES:
         points, rows = yield from _both_sides(problem, x, row, distance * directions)
-        changes = np.nan_to_num(rows - row).reshape(2, len(directions), -1)
+        changes = _changes(rows, row).reshape(2, len(directions), -1)
         # The lesser side measures f's slope, since the other may be across a jump.
         allowed = _SHARE * np.abs(changes[..., 0]).min(axis=0).max() + problem.negligible(row[0], _TOLERANCE)
         lagrangian = (changes * weights).sum(axis=2)
@@ -63,9 +64,15 @@ def poll_neighbours(problem: LocalProblem, x: Floats, row: Floats) -> Steps[Poll
         points, rows = yield from _both_sides(problem, x, row, tried)
         if (better := _better(problem, x, row, points, rows)) is not None:
             return Poll(False, better)
-        if (rows[:, 0] != row[0]).any():
+        if _changes(rows, row)[:, 0].any():
             return Poll(True)
     return Poll(is_constant(problem, x))
+
+
+def _changes(rows: Floats, row: Floats) -> Floats:
+    """0 where a point is unusable, or differs by rounding only."""
+    changes = rows - row
+    return np.where(np.abs(changes) > _ROUNDINGS * EPSILON * np.abs(row), changes, 0.0)
 
 
 def _both_sides(problem: LocalProblem, x: Floats, row: Floats, steps: Floats) -> Steps[tuple[Floats, Floats]]:

@@ -35,13 +35,13 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
     problem = descent.problem
     certificate = yield from _converge(descent)
     passed = certificate is not None and certificate.passed
-    # Differences of rounded values can pass the test by chance.
-    if passed and (problem.exact or (yield from slopes_hold(problem, descent.x, descent.row))):
+    # Differences of rounded values, and a wrong jac, can pass the test by chance.
+    if passed and (problem.derivatives or (yield from slopes_hold(problem, descent.x, descent.row))):
         return descent.end(certificate, stationary=True, certified=True)
     if not descent.is_feasible and len(descent.start.known.values):
         return descent.end(None)
     yield from find_noise(problem, descent.x, descent.row)
-    if not passed and (yield from check_jac(problem, descent.x, descent.row)) and not problem.noise.any():
+    if (yield from check_jac(problem, descent.x, descent.row)) and not problem.noise.any():
         return (yield from refine(descent))
     if problem.relative_noise > FAINT_NOISE:
         return (yield from refine_on_models(descent, 0.0))

@@ -20,6 +20,9 @@ from hyal._local.regression import Quadratics, term_count
 LARGEST_RADIUS = 0.5
 # Below this times sqrt(noise / spread), a smooth function is lost in its noise: only a kink needs less.
 _SMALLEST_RADIUS = 0.03
+# Models that fit only below this multiple of the same root have met a kink, along which they can miss a slope.
+# A radius of the second number is wide enough under any noise.
+_SMOOTH_RADIUS, _WIDE_RADIUS = 0.5, 0.02
 # A step is taken if it gains this share of what the models promised, and the radius grows at the second.
 _ACCEPTED, _GOOD = 0.05, 0.6
 _FITS = 2.5  # a misfit of up to this many times the noise is noise
@@ -170,7 +173,10 @@ class Run:
         if plan.gain > (0 if is_last else _NONE * floor):
             yield from self._try(plan, noise, last=is_last)
         self._wanted = size + 1 + is_loud * term_count(size) // 4
-        return Ending.CONVERGED if is_last else None
+        if not is_last:
+            return None
+        is_smooth = self.radius >= min(_SMOOTH_RADIUS / _SMALLEST_RADIUS * smallest, _WIDE_RADIUS)
+        return Ending.CONVERGED if is_smooth else Ending.STUCK
 
     def _natural(self, floor: float) -> float:
         """The radius at which the cubic terms of an ordinary function are as large as the noise."""

@@ -66,6 +66,7 @@ def measure_sizes(
 
     shortest = 1e4 * EPSILON * np.abs(at)
     active = np.flatnonzero(responses.any(axis=1))
+    limits = np.zeros(len(row))
     for _ in range(_MAX_RUNGS):
         if not len(active):
             break
@@ -79,6 +80,8 @@ def measure_sizes(
         steps[active], responses[active] = shorter, found
         active = active[found.any(axis=1)]
     steps[active] = first[active]  # nothing regular was found
+    # A response beyond the limit was that of a failed run.
+    responses[(responses > limits) & (limits > 0)] = 0.0
     return np.where(steps == first, problem.units, 2.5 * steps), np.nansum(responses, axis=0)
 
 

@@ -15,6 +15,7 @@ from hyal._registry.names import KINDS
 _NEGATIVE = re.compile(r"-(\.?\d|inf)")
 _FLAG = re.compile(r"--?[A-Za-z][\w-]*")
 _NEXT_NAME = re.compile(r",(?=[^,=]*=)")  # the comma before NAME=
+_NAME_END = re.compile(r"(?<=\S)\s*=")  # a name may itself begin with =
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,8 +43,10 @@ def _numbers_or_named(text: str) -> list[float] | dict[str, str]:
             return numbers(text)
         except ValueError:
             raise argparse.ArgumentTypeError(f"write 1,2,... or NAME=VALUE,..., not {text!r}") from None
-    pairs = [part.partition("=") for part in _NEXT_NAME.split(text)]
-    named = {name.strip(): value.strip() for name, _, value in pairs}
+    pairs = [_NAME_END.split(part, maxsplit=1) for part in _NEXT_NAME.split(text)]
+    if any(len(pair) < 2 for pair in pairs):
+        raise argparse.ArgumentTypeError(f"write NAME=VALUE for every value, not {text!r}")
+    named = {name.strip(): value.strip() for name, value in pairs}
     if len(named) < len(pairs):
         raise argparse.ArgumentTypeError(f"{text!r} gives a name twice")
     return named

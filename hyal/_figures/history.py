@@ -52,8 +52,11 @@ def history(result: Result, *, against: str = "evaluations") -> "Figure":
             axes["penalties"].set_yscale("log")
         if len(names) <= len(COLOURS):
             handles += axes["multipliers"].get_lines()
+    if not len(rows) and end > 0:
+        axes["best"].set_xlim(0, 1.05 * end)
     if len(rows) and 0 < _WIDE_SPAN * spent[0] < end:
         axes["best"].set_xscale("log")
+        axes["best"].xaxis.set_minor_formatter("")  # labels between the powers of ten would overlap
     for name, panel in axes.items():
         trimmed(panel).tick_params(labelbottom=True)
         panel.set_xlabel(against if name in ("best", *layout[-1]) else "")
@@ -85,6 +88,9 @@ def _gains(lead: Any, gap: Any, result: Result, spent: Floats, searches: dict[st
     )
     if gained.sum() == 1:  # or matplotlib would magnify the rounding
         lead.set_ylim(sign * cost[-1] + 0.05 * (abs(cost[-1]) or 1.0) * np.array([-1, 1]))
+    if not np.isfinite(cost).any():
+        _say_instead(lead, "no point was usable")
+        _say_instead(gap, "none in this run")
     lead.set_ylabel(label)
     lead.ticklabel_format(axis="y", useOffset=False)
     lead.grid(color="0.92")
@@ -106,11 +112,16 @@ def _by_search(
     return handles
 
 
+def _say_instead(panel: Any, text: str) -> None:
+    """Words for a panel that has nothing to draw."""
+    panel.text(0.5, 0.5, text, ha="center", color="0.4", transform=panel.transAxes)
+    panel.set_yticks([])
+
+
 def _by_constraint(panel: Any, label: str, spent: Floats, values: Floats, names: list[str]) -> None:
     panel.set_ylabel(label)
     if not np.isfinite(values).any():
-        panel.text(0.5, 0.5, "none in this run", ha="center", color="0.4", transform=panel.transAxes)
-        panel.set_yticks([])
+        _say_instead(panel, "none in this run")
     elif len(names) > len(COLOURS):  # too many to tell apart, so their range is drawn
         panel.vlines(spent, np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1), color="0.4")
         panel.plot(

@@ -33,7 +33,7 @@ def success_rate(study: Study, problem: str, *, solvers: Iterable[str] | None = 
             errors = np.array([getattr(r, measure) if r.violation <= hit.violation else np.nan for r in runs])
             share = 100 * np.mean(errors <= tolerances[:, None], axis=1)
             handles += panel.plot(tolerances, share, **solver_style(study, solver))
-        handles.append(panel.axvline(hit.f, color="0.4", linestyle=":", label=f"{hit.f:g}"))
+        handles.append(panel.axvline(hit.f, color="0.4", linestyle=":", label=f"hit at {hit.f:g}"))
         panel.set(xscale="log", xlabel=label, xlim=tolerances[[0, -1]], ylim=(-3, 103))
         panel.minorticks_off()
         panel.grid(axis="y", color="0.92")

@@ -154,6 +154,18 @@ def test_a_start_by_name(shell):
     assert strict(out)["violations"] == {"floor": 0.25}
 
 
+def test_a_name_or_a_label_may_begin_with_an_equals_sign(shell):
+    Path("signs.py").write_text(
+        "import hyal\n"
+        "bounds = {'m': hyal.Choice(['a', '=b']), '=cmd': (0, 1)}\n"
+        "problem = hyal.Problem(lambda v: v['=cmd'], bounds, compile=False)"
+    )
+    _, out, _ = shell("solve signs.py --x0 'm==b, =cmd = 0.5' --max-evals 1 --json")
+    assert strict(out)["variables"] == {"m": "=b", "=cmd": 0.5}
+    code, _, err = shell("solve signs.py --x0 0.5,m=a")
+    assert code == 2 and "NAME=VALUE for every value" in err
+
+
 def keeps_the_form(new, old):
     """Whether a program that reads `old` finds each of its fields in `new`, with the same type."""
     if isinstance(old, dict):

@@ -34,6 +34,25 @@ def test_a_run_leads_with_its_best_value_and_marks_each_gain(sign, against):
     assert sorted(marked) == sorted(zip(rows.search[gains], rows.best[gains], strict=True))
 
 
+def test_the_labels_of_a_short_logarithmic_axis_do_not_overlap():
+    problem = hyal.Problem(lambda x: np.sin(3 * x[0]) - x[1], [(-3, 3)] * 2, ineq=lambda x: x[1] - 0.5)
+    result = hyal.solve(problem, seed=1, max_evals=400)
+    result.history.evaluations[0], result.nfev = 150, 5000  # a span that holds a single power of ten
+    figure = hyal.plot.history(result)
+    figure.draw_without_rendering()
+    for panel in figure.axes:
+        assert panel.get_xscale() == "log"
+        boxes = [text.get_window_extent() for text in panel.get_xticklabels(which="both") if text.get_text()]
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_run_without_a_usable_point_says_so():
+    result = hyal.solve(hyal.Problem(lambda x: np.nan, [(0, 1)], compile=False), max_evals=20)
+    lead = hyal.plot.history(result).axes[0]
+    assert [text.get_text() for text in lead.texts] == ["no point was usable"]
+    assert lead.get_xlim() == pytest.approx((0, 21))
+
+
 @pytest.mark.parametrize(
     ("problem", "cap", "lead"),
     [

@@ -49,7 +49,8 @@ def test_max_evals_cuts_the_same_sequence_of_points(config, cap):
     assert (result.status, result.nfev) == (Status.MAX_EVALS, cap)
     assert_array_equal(seen, longer[:cap])
     assert (result.fun, *result.ineq) == (bowl(result.x), line(result.x))
-    assert not result.success or result.x == pytest.approx([0, 1], abs=1e-4)
+    assert result.success == (config == "default" and cap == 137)
+    assert result.success == (result.x == pytest.approx([0, 1], abs=1e-4))
 
 
 @configs

@@ -74,7 +74,10 @@ def test_loose_bounds(solve, bound):
 @pytest.mark.parametrize("bound", [1e6, 1e9])
 def test_loose_bounds_never_make_a_slope_a_success(solve, bound, local):
     result = solve(rosenbrock, [(-bound, bound)] * 2, {"local": local})
-    assert not result.success or result.fun < 1e-4
+    assert result.fun < 2 * bound  # on the valley's floor, along which the budget may run out
+    assert result.success == (result.fun < 1e-4)
+    if result.evaluator == "compiled" and local == "auto":
+        assert result.success
 
 
 def test_loose_bounds_do_not_waste_a_good_start(solve):
@@ -86,7 +89,8 @@ def test_loose_bounds_do_not_waste_a_good_start(solve):
 def test_a_success_among_many_small_valleys_is_at_the_bottom_of_one(solve):
     result = solve(rastrigin, [(-1e9, 1e9)] * 2, {"seed": 0})
     around = result.x + 1e-3 * np.vstack([np.eye(2), -np.eye(2)])
-    assert not result.success or result.fun <= min(map(rastrigin, around))
+    assert result.success
+    assert result.fun <= min(map(rastrigin, around))
 
 
 @pytest.mark.parametrize("lower", [0, 1e20])
@@ -175,4 +179,7 @@ def test_a_visit_to_huge_values_does_not_loosen_the_tolerance_at_small_ones(solv
         eq=lambda x: [x[0] - x[1], x[0] - x[1] - 0.003],
         x0=[[5e12, 5e12], [0, 0]],
     )
-    assert not result.success or result.maxcv <= 1e-6 + 1e-14 * abs(result.x).max()
+    # The two equalities agree only to within the rounding of a huge x, so the better peak is infeasible.
+    assert result.success
+    assert result.x == pytest.approx([5e12, 5e12], rel=1e-3)
+    assert result.maxcv <= 1e-14 * abs(result.x).max()

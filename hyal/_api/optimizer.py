@@ -106,7 +106,7 @@ class Optimizer:
 
     @property
     def done(self) -> bool:
-        """Whether the search has ended, by its own rule or at a limit. Late answers may still be told."""
+        """Whether the run has ended, by its own rule or at a limit. Late answers may still be told."""
         with self._searching():
             if self._stopped is None:
                 self._flight.take(0)
@@ -149,13 +149,13 @@ class Optimizer:
                 self._flight.keep(key, row)
 
     def result(self) -> Result:
-        """The best point so far, as `solve` returns it. Until the search is done, it is no success."""
+        """The best point so far, as `solve` returns it. Until the run is done, it is no success."""
         with self._lock, np.errstate(all="ignore"):
             done = self.done
             result = self._search.result(self._stopped if done else Status.INTERRUPTED)
             if not done:
                 result.message = result.message.replace(
-                    "The run was interrupted.", "The search is not done yet."
+                    "The run was interrupted.", "The run is not done yet."
                 )
             return self._session.described(result)
 

@@ -19,7 +19,7 @@ class Native(Settings):
     """A search whose population lives in the kernels.
 
     Args:
-        population: how many members there are. Unset, it is chosen for each run.
+        population: how many members there are. Unset, it is chosen for each search.
     """
 
     population: int | None = count(None, 4, MAX_POPULATION)

@@ -1,4 +1,4 @@
-"""A configuration: which parts a solve uses, and how its loops stop."""
+"""A configuration: which parts a run uses, and how its loops stop."""
 
 import dataclasses
 import functools
@@ -20,30 +20,29 @@ _A_PART = 'A name, "module:Name", a class or an object'
 
 
 class Config(Settings):
-    """The parts and the stopping rules of a solve. It builds on the configuration that it `extends`.
+    """The parts and the stopping rules of a run. It builds on the configuration that it `extends`.
 
     Args:
         extends: the configuration that gives whatever is left unset.
-        inner: the evolutionary search, or a list of searches that share the work. Unset, "shade" and
-            "cmaes".
-        lagrangian: the function that the search minimizes. Unset, "phr".
+        inner: the inner solver, or a list of those that share the work. Unset, "shade" and "cmaes".
+        lagrangian: the function that an evolutionary search minimizes. Unset, "phr".
         penalty: the rule by which penalties change. Unset, "balanced".
         multiplier: the rule by which multipliers change. Unset, "safeguarded".
         local: the local solver, or "none". Unset, "auto".
         settings: values for the settings of parts, which apply wherever a part leaves one unset.
         feasibility_tol: the violation allowed in each constraint.
-        restarts: share the budget among restarted runs and local solves. Otherwise there is one run from
-            each starting point.
+        restarts: share the budget among many evolutionary searches and local solves. Otherwise there is one
+            evolutionary search from each starting point.
         scaling: divide the objective and each constraint by its spread over the box.
         keep_population: let a population live on across outer iterations, ranked again under the new
             multipliers.
         max_iterations: a cap on outer iterations and local solves together. Unset, there is none.
-        converge_on: whether the objective or the point must stop changing for a run to converge.
-        tol: the change between outer iterations up to which a feasible run counts as no longer changing.
+        converge_on: whether the objective or the point must stop changing for a search to converge.
+        tol: the change between outer iterations up to which a feasible search counts as settled.
         patience: how many outer iterations in a row must change by at most `tol`.
-        max_generations: a cap on the generations of one inner run. Unset, it is chosen for each run.
-        inner_tol: the gain in one generation up to which an inner run counts as making no progress.
-        inner_patience: how many generations in a row without progress end an inner run.
+        max_generations: a cap on the generations of one outer iteration. Unset, hyal chooses it.
+        inner_tol: the gain in one generation up to which it counts as no progress.
+        inner_patience: how many generations in a row without progress end an outer iteration.
     """
 
     extends: Any = declared("default", "A name, a TOML file, a `Config` or None")
@@ -197,7 +196,7 @@ def default(**settings: Any) -> Config:
 
 
 def paper(**settings: Any) -> Config:
-    """The published method: one run of 4096 members, with no gradient steps."""
+    """The published method: one search with 4096 members, with no gradient steps."""
     return _variant("paper", settings)
 
 

@@ -114,7 +114,7 @@ class Evolution:
         if self._local is not None and (iterate.ended or polishing.is_due(loop)):
             shortest, longest = context.policy.polish_reach
             reach = min(max(iterate.share, shortest), longest)
-            _, found = yield from self._local.solve(iterate.x, reach, loop.region.width, "a run's iterate")
+            _, found = yield from self._local.solve(iterate.x, reach, loop.region.width, "an iterate")
             polishing.note(loop, found)
         return iterate.ended, (yield from settle(context, loop)) or found
 
@@ -127,7 +127,7 @@ class Evolution:
         divisors[1:] *= policy.constraint_scales[series.restarts % len(policy.constraint_scales)]
         population = population_size(context, series.restarts)
         logger.info(
-            "Starting run %d of %s, after %d evaluations.",
+            "Starting search %d of %s, after %d evaluations.",
             series.restarts + 1,
             series.name,
             context.budget.count,

@@ -33,7 +33,7 @@ class SingleRuns:
         return [Activity(self._runs() if self._context.variables.size else self._only_point(), self._end)]
 
     def reason(self) -> str:
-        return "each run has ended"
+        return "each search has ended"
 
     def _end(self, work: float) -> None:
         self.done = True
@@ -70,7 +70,7 @@ class SingleRuns:
             inner, context.region, x, population, int(policy.generations(size)), context.scales.spreads
         )
         loop, name = new_loop(context, setup), search_name(inner)
-        logger.info("Starting run %d of %s, after %d evaluations.", turn + 1, name, context.budget.count)
+        logger.info("Starting search %d of %s, after %d evaluations.", turn + 1, name, context.budget.count)
         limit = method.config.max_iterations or policy.single_iterations
         # One iteration is kept back for the local solve.
         while not loop.iterate.converged and loop.iterate.iteration < limit - context.has_local:

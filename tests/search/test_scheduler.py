@@ -144,7 +144,7 @@ def test_the_history_and_the_log_name_each_search(caplog, compile):
     assert set(result.history.search) == {"local", "shade", "cmaes"}
     assert ((result.history.search == "local") == result.history.local).all()
     assert result.history.best[-1] == pytest.approx(result.fun)
-    for words in ("Starting a local solve", "Starting run 1 of shade", "Starting run 1 of cmaes"):
+    for words in ("Starting a local solve", "Starting search 1 of shade", "Starting search 1 of cmaes"):
         assert words in caplog.text
     assert re.fullmatch(rf"Stopping after {result.nfev} evaluations: \w+ \w+.*", caplog.messages[-1])
 

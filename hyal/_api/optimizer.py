@@ -17,7 +17,7 @@ from hyal._api.request import read_request
 from hyal._api.session import Session, users_own
 from hyal._arrays import Floats
 from hyal._errors import HyalError, InputError, unknown
-from hyal._evaluation.black_box import BlackBox
+from hyal._evaluation.black_box import UNUSABLE, BlackBox
 from hyal._evaluation.budget import Stop
 from hyal._model.contracts import REQUIRED
 from hyal._model.problem import Problem
@@ -88,8 +88,9 @@ class Optimizer:
         request = read_request(
             self._problem, began, parallelism=parallelism, **dict.fromkeys(REQUIRED) | keywords
         )
+        self._black_box = BlackBox(self._problem, journal=journal, seed=request.seed, calls=False)
         take_over(journal)
-        self._black_box = BlackBox(self._problem, journal=journal, seed=request.seed, calls=False).__enter__()
+        self._black_box.__enter__()
         self._release = weakref.finalize(self, self._black_box.__exit__, None, None, None)
         hold(journal, self._release)
         self._session = Session(self._problem, request, self._black_box, "you evaluate the points")
@@ -127,7 +128,8 @@ class Optimizer:
         """Give the objective and the constraints (`eq` = 0 and `ineq` <= 0 are wanted) at one point.
 
         Answers may come in any order, and for points that were never asked for. For a failed evaluation,
-        give NaN or None as `f`. If a point is told twice, its first answer stands.
+        give NaN or None as `f`. If a point is told twice, its first usable answer stands, and an exact
+        repeat is ignored.
 
         Raises:
             InputError: for a wrong shape or a point outside the bounds. Nothing has then changed.
@@ -141,8 +143,13 @@ class Optimizer:
                     f"x must be one point of {len(point)} numbers, but its shape is {np.shape(x)}"
                 )
             self._warn_of_rounding(point[variables.free])
-            row = self._black_box.accept(point, f, eq, ineq)
+            self._search.check_told(point, f, eq, ineq)
             key = variables.project(point[variables.free]).tobytes()
+            row = self._black_box.accept(point, f, eq, ineq, self._search.context.stored.rows.get(key))
+            if row is None:
+                return
+            if self._stopped is Status.NO_USABLE_POINT and row is not UNUSABLE:
+                self._stopped = None
             if self._stopped is None:
                 self._flight.tell(key, row)
             else:
@@ -152,7 +159,7 @@ class Optimizer:
         """The best point so far, as `solve` returns it. Until the run is done, it is no success."""
         with self._lock, np.errstate(all="ignore"):
             done = self.done
-            result = self._search.result(self._stopped if done else Status.INTERRUPTED)
+            result = self._search.result(self._search.status(self._stopped) if done else Status.INTERRUPTED)
             if not done:
                 result.message = result.message.replace(
                     "The run was interrupted.", "The run is not done yet."

@@ -110,7 +110,6 @@ def solve(
     }
     note = _reason_not_to_compile(problem, request.task.variables.size, given)
     meter = Progress(progress, None if cap == UNLIMITED else cap)
-    take_over(journal)
     black_box = BlackBox(
         problem,
         workers=workers,
@@ -119,6 +118,7 @@ def solve(
         seed=request.seed,
         timeout=evaluation_timeout,
     )
+    take_over(journal)
     session = Session(problem, request, black_box, note, meter)
     try:
         with black_box, meter, running(), np.errstate(all="ignore"):  # overflow and NaN are tested for

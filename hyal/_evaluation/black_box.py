@@ -178,9 +178,14 @@ class BlackBox:
         answers, self._answers = self._answers, []
         return answers
 
-    def accept(self, x: Floats, f: Any, eq: Any = None, ineq: Any = None) -> Any:
-        """The row of a point that the user evaluated. Nothing changes unless it is sound and journaled."""
+    def accept(self, x: Floats, f: Any, eq: Any = None, ineq: Any = None, known: Any = None) -> Any:
+        """The row of a point that the user evaluated. Nothing changes unless it is sound and journaled.
+
+        None if it only repeats the row `known`, which is then neither counted nor recorded again.
+        """
         x, outcome = read_told(self._problem, self.layout, self._caller.forms, x, f, eq, ineq)
+        if known is not None and np.array_equal(self._reader.row(outcome), known):
+            return None
         if self._journal is not None:
             self._journal.record(x, outcome)
         return self._finish(outcome)

@@ -2,7 +2,9 @@
 
 import logging
 from time import perf_counter
+from typing import Any
 
+from hyal._arrays import Floats
 from hyal._errors import InputError
 from hyal._evaluation import threads
 from hyal._evaluation.black_box import BlackBox
@@ -16,6 +18,7 @@ from hyal._search.context import Context, Task
 from hyal._search.drivers import run_in_flight, run_in_waves
 from hyal._search.evaluators import Calls, Kernels, Watch
 from hyal._search.in_flight import InFlight
+from hyal._search.messages import CAPS
 from hyal._search.opening import Opening
 from hyal._search.record import Record
 from hyal._search.scheduler import Scheduler
@@ -50,7 +53,27 @@ class Search:
         """Start the search with no barrier, and tell it the journal's records."""
         self.flight.fill()
         for key, row in self.calls.records():
-            self.flight.tell(key, row)
+            try:
+                self.flight.tell(key, row)
+            except Stop as stop:
+                if stop.status is not Status.NO_USABLE_POINT:  # for a later record may be usable
+                    raise
+        if not self.context.is_open:
+            self.flight.fill()
+
+    def check_told(self, x: Floats, f: Any, eq: Any, ineq: Any) -> None:
+        """Refuse a first answer that does not fit `feasibility_tol` or `noise`, before anything holds it."""
+        context = self.context
+        if not context.is_open:
+            trial = BlackBox(self._problem, seed=0, calls=False)
+            trial.accept(x, f, eq, ineq)
+            stored = Stored(context.variables.size)
+            Context(context.task, context.policy, trial, Budget(), stored, context.record).open()
+
+    def status(self, stopped: Status | None) -> Status | None:
+        """Why the search has ended, given that an answer which came after a limit may meet the target."""
+        is_met = stopped in CAPS and self.context.is_open and self.context.archive.referee.reached
+        return Status.TARGET_REACHED if is_met else stopped
 
     def salvage(self) -> None:
         """After an exception: adopt what is left of the journal, if that was found to be this problem's."""
@@ -116,18 +139,28 @@ class Search:
                 self.replay()
                 run_in_flight(context, self.flight)
             else:
-                context.evaluator = self.calls
-                run_in_waves(context, self.scheduler)
-                if self.calls.adopt_rest():
-                    self.scheduler.review()
-                    run_in_waves(context, self.scheduler)
+                self._search_in_waves()
         except Stop as stop:
             stopped = stop.status
         finally:
             self.scheduler.close()
         self.end(stopped)
         self._adopt_program()
-        return stopped
+        return self.status(stopped)
+
+    def _search_in_waves(self) -> None:
+        """Search, and go on if the rest of the journal gives reason to."""
+        context = self.context
+        context.evaluator = self.calls
+        try:
+            run_in_waves(context, self.scheduler)
+            if not self.calls.adopt_rest():
+                return
+        except Stop as stop:
+            if not (stop.status is Status.NO_USABLE_POINT and self.calls.adopt_rest()):
+                raise
+        self.scheduler.review()
+        run_in_waves(context, self.scheduler)
 
     def _adopt_program(self) -> None:
         """Evaluate in the kernels from now on, if the program gives what the real functions have given."""

@@ -239,3 +239,75 @@ def test_idle_workers_get_advice():
     with ThreadPoolExecutor(32) as threads:
         assert "parallelism=32" in hyal.solve(problem, seed=1, workers=threads, max_evals=40).message
     assert "parallelism" not in hyal.solve(problem, seed=1, max_evals=40).message
+
+
+@pytest.mark.parametrize(
+    ("keywords", "wrong", "right"),
+    [
+        ({"feasibility_tol": [1e-3, 1e-3]}, None, [-1, -2]),
+        ({"noise": [1e-3, 1e-3]}, [-1, -2], [-1]),
+        ({"feasibility_tol": {"stress": 1e-3}}, {"stres": -1}, {"stress": -1}),
+    ],
+)
+def test_a_first_answer_that_does_not_fit_the_settings_changes_nothing(tmp_path, keywords, wrong, right):
+    optimizer = hyal.Optimizer(BOX, journal=tmp_path / "lab.jsonl", **keywords)
+    (x,) = optimizer.ask()
+    with pytest.raises(hyal.InputError, match=next(iter(keywords))):
+        optimizer.tell(x, 1.0, ineq=wrong)
+    optimizer.tell(x, 2.0, ineq=right)
+    assert not optimizer.done
+    result = hyal.Optimizer(BOX, journal=tmp_path / "lab.jsonl", **keywords).result()
+    assert (result.fun, result.nfev) == (2, 1)
+
+
+def test_a_refused_call_leaves_the_journal_with_its_optimizer(tmp_path):
+    optimizer = hyal.Optimizer(BOX, seed=1, journal=(path := tmp_path / "lab.jsonl"))
+    optimizer.tell([1, 1, 1], 3.0)
+    with pytest.raises(hyal.InputError, match="seed"):
+        hyal.Optimizer(BOX, seed=2, journal=path)
+    with pytest.raises(hyal.InputError, match="another problem"):
+        hyal.solve(hyal.Problem(np.sum, [(0, 1)]), journal=path)
+    optimizer.tell([0, 0, 0], 0.0)
+    assert hyal.read_journal(path)["fun"].tolist() == [3, 0]
+
+
+def test_old_experiments_told_at_every_start_count_once(tmp_path):
+    for _ in range(3):
+        optimizer = hyal.Optimizer(BOX, max_evals=4, journal=tmp_path / "lab.jsonl")
+        optimizer.tell([1, 1, 1], 3.0)
+        optimizer.tell([2, 2, 2], None)
+    assert optimizer.result().nfev == len(hyal.read_journal(tmp_path / "lab.jsonl")["fun"]) == 2
+
+
+def test_a_failed_job_may_be_run_again(tmp_path):
+    optimizer = hyal.Optimizer(BOX, journal=tmp_path / "lab.jsonl")
+    first, second = optimizer.ask(2)
+    for x, f in [(first, 5.0), (second, None), (second, 1.0), (second, None)]:
+        optimizer.tell(x, f)
+    assert optimizer.result().fun == 1
+    assert hyal.Optimizer(BOX, journal=tmp_path / "lab.jsonl").result().fun == 1
+
+
+def test_a_late_answer_can_meet_the_target():
+    optimizer = hyal.Optimizer(BOX, max_evals=1, target=0.5)
+    optimizer.tell(optimizer.ask()[0], 1.0)
+    assert optimizer.done
+    optimizer.tell([0, 0, 0], 0.0)
+    assert optimizer.result().status is Status.TARGET_REACHED
+
+
+def test_a_usable_point_revives_a_search_that_had_found_none(tmp_path):
+    def narrow(x):
+        return (x[0] - 1) ** 2 if abs(x[0] - 1) < 1e-5 else np.nan
+
+    settings = {"seed": 1, "journal": tmp_path / "lab.jsonl", "target": 1e-14}
+    optimizer = hyal.Optimizer(BOX[:1], **settings)
+    while not optimizer.done:
+        for x in optimizer.ask(100):
+            optimizer.tell(x, narrow(x))
+    assert optimizer.result().status is Status.NO_USABLE_POINT
+    optimizer.tell([1 + 5e-6], narrow([1 + 5e-6]))
+    assert not optimizer.done
+    assert not hyal.Optimizer(BOX[:1], **settings).done
+    problem = hyal.Problem.from_simulation(lambda x: (narrow(x), None, None), BOX[:1])
+    assert hyal.solve(problem, **settings).status is Status.TARGET_REACHED

@@ -66,6 +66,8 @@ def open_bar(**options: Any) -> Any:
     from tqdm import tqdm
 
     class Bar(tqdm):
+        """A bar with a lock of its own, which leaves other users of tqdm as they were."""
+
         monitor_interval = 0  # no watchdog thread, which would outlive the run
 
     # tqdm's own lock is one of multiprocessing's, and making it fixes the start method for good.

@@ -58,7 +58,7 @@ def solve(
         x0: one starting point, or several as rows or as a list of dicts, in place of the problem's.
         seed: the same seed gives the same points. Without one, `result.seed` repeats the run.
         max_evals, max_time: hard caps, in points and in seconds. They never change the order of the points.
-        keep_searching: spend the caps whole, instead of stopping once restarts agree.
+        keep_searching: spend the caps whole, instead of stopping by the run's own rule.
         target: stop at a feasible point whose objective is at least this good.
         tol: the relative change in the objective that counts as none, in place of the configuration's.
         feasibility_tol: the violation allowed: one number, one for each equality and then each inequality,
@@ -76,7 +76,7 @@ def solve(
     Raises:
         InputError: for anything that cannot be used, before any evaluation where possible.
         KeyboardInterrupt: on Ctrl-C, with the best point so far as its `result`. Any other exception that
-            ends a search after its first usable point carries that too.
+            ends a run after its first usable point carries that too.
     """
     began = perf_counter()
     problem = read_problem(problem)

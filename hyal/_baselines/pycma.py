@@ -22,6 +22,8 @@ _ONE_AT_A_TIME = threading.RLock()
 
 
 class _Lagrangian(cma.constraints_handler.AugmentedLagrangian):
+    """pycma's Augmented Lagrangian, without its log files."""
+
     def _init_(self) -> None:
         """pycma's constructor would create a folder for its logs here."""
         self.logging = 0

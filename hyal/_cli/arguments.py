@@ -19,6 +19,8 @@ _NAME_END = re.compile(r"(?<=\S)\s*=")  # a name may itself begin with =
 
 
 class _Parser(argparse.ArgumentParser):
+    """Raises `InputError` where argparse would print its usage and exit."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see {self.prog} --help")
 

@@ -24,7 +24,7 @@ class Scales:
         measured: whether `sizes` have been checked against how the outputs respond.
         responses: how far each output moves over `sizes`, if that check changed some of them.
         noisy: whether noise has been measured anywhere.
-        rough: whether that noise is of many small jumps, as an adaptive ODE solver makes.
+        roughness: the part of the noise that comes of many small jumps, as an adaptive ODE solver makes.
         jac_is_wrong: whether the user's `jac` has disagreed with differences, which then take its place.
         failures: huge values that the functions return in place of an answer.
     """
@@ -36,7 +36,7 @@ class Scales:
     measured: bool = False
     responses: Floats | None = None
     noisy: bool = False
-    rough: bool = False
+    roughness: Floats | None = None
     jac_is_wrong: bool = False
     failures: tuple[float, ...] = ()
 

@@ -100,7 +100,7 @@ class Descent:
             responses=problem.spreads
             if sizes is not None and (sizes != problem.scales.sizes).any()
             else None,
-            rough=problem.rough,
+            roughness=problem.roughness,
             jac_is_wrong=problem.jac_is_wrong,
         )
 
@@ -130,9 +130,10 @@ class Descent:
         magnitude = problem.negligible(self.row[0], 1.0) + _AUDIBLE * problem.noise[0]
         responses = yield from find_sizes(problem, self.x, self.row, magnitude, problem.noise)
         ratios = problem.units / before
-        if ratios.min() > 1 / _ODD and ratios.max() <= (
-            1 if only_if_far_off else min(1, _UNEVEN * ratios.min())
-        ):
+        is_even = ratios.max() <= (1 if only_if_far_off else min(1, _UNEVEN * ratios.min()))
+        # The spread of f may be that of a huge value that stands for failure, and was not recognized.
+        is_inflated = 0 < responses[0] < problem.spreads[0] / _ODD**2
+        if ratios.min() > 1 / _ODD and is_even and not is_inflated:
             problem.rescale(before, problem.central)
             return False
         problem.spreads = np.where(responses > 0, np.minimum(responses, problem.spreads), problem.spreads)

@@ -51,8 +51,8 @@ def find_noise(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
         return False
     noise, too_large = yield from measure_noise(problem, x, wanted)
     noise[noise < _HARMLESS * np.minimum(problem.spreads, np.abs(row) + 1.0)] = 0.0
-    if problem.rough:  # it varies too much from line to line to be worth measuring again
-        noise = np.maximum(noise, problem.noise if problem.noise.any() else problem.scales.noise)
+    if problem.roughness is not None:  # it varies too much from line to line to be worth measuring again
+        noise = np.maximum(noise, problem.roughness)
     if given is not None:
         noise = np.where(given > 0, np.maximum(noise, given_noise(problem, row)), 0.0)
     problem.set_noise(noise)
@@ -66,7 +66,7 @@ def find_roughness(problem: LocalProblem, x: Floats) -> Steps[bool]:
     roughness = yield from measure_roughness(problem, x)
     if not roughness.any() or (roughness > _ROUGHEST * problem.spreads).any():
         return False
-    problem.rough = True
+    problem.roughness = roughness
     problem.set_noise(np.maximum(problem.noise, roughness))
     return True
 

@@ -61,7 +61,7 @@ class LocalProblem:
         if scales.responses is not None:
             self.spreads = scales.responses
         self.noise, self.relative_noise = np.zeros(len(scales.spreads)), 0.0
-        self.saw_noise, self.rough = False, scales.rough
+        self.saw_noise, self.roughness = False, scales.roughness
         self._seed = start.seed
         self._differences: Differences | None = None
         self.jacobian_count = 0

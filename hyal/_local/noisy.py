@@ -16,6 +16,7 @@ from hyal._local.trust_region import TrustRegion
 
 _ROUNDS = 12  # of converging and measuring the noise again, since it changes with the size of the outputs
 _CHANGED = 3.0  # noise that is this many times more or less than was assumed calls for another round
+_OVERSTATED = 0.05
 _STORED = 2000  # the most points that a run inherits
 
 
@@ -71,6 +72,9 @@ def descend_on_models(
     value = run.smoothed[0] + float(run.jacobian[0] @ (x[moving] - run.x))
     smoothed = (value, run.error * float(problem.noise[0])) if problem.noise[0] else None
     held = abs(value - run.smoothed[0]) <= 10 * run.floor
+    # Points that scatter far less than the noise that was measured show that measure to be wrong.
+    is_measured = view.noise is None and problem.roughness is None
+    held &= not (is_measured and run.residual < _OVERSTATED * problem.noise[0])
     passed = ending is Ending.CONVERGED and held and (run.saw_f_change or is_constant(problem, x))
     certificate = Certificate(multipliers, residuals_of(problem, x, row, run.jacobian, multipliers), passed)
     return ModelEnd(x, row, certificate, passed or ending is Ending.WORSE, smoothed)

@@ -45,7 +45,7 @@ class LocalEnd:
         sizes: of all the free variables, where the solve had cause to measure them.
         responses: how far each output moves over those sizes, where these differ much from the old ones.
         smoothed: under noise, the value of f at x by a regression on the points around it, and its error.
-        rough: whether the noise is that of many small jumps, which only a long line shows.
+        roughness: the noise that many small jumps cause in each output, if a long line has shown any.
         jac_is_wrong: whether the user's `jac` disagreed with differences.
     """
 
@@ -62,6 +62,6 @@ class LocalEnd:
     sizes: Floats | None = None
     responses: Floats | None = None
     smoothed: tuple[float, float] | None = None
-    rough: bool = False
+    roughness: Floats | None = None
     jac_is_wrong: bool = False
     cut_short: bool = False  # it used up the evaluations that its caller allowed

@@ -94,6 +94,8 @@ def _better(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows:
 
 def is_constant(problem: LocalProblem, x: Floats) -> bool:
     """Whether f has had one value wherever the held variables are as in x, so that any point will do."""
+    if problem.whole and not len(problem.equality):
+        return False  # with no constraints either, the search has more likely missed where f varies
     points, rows = problem.view.stored()
     values = rows[~np.delete(points != x, problem.moving, axis=1).any(axis=1) & np.isfinite(rows[:, 0]), 0]
     return bool((values == values[:1]).all())

@@ -97,7 +97,7 @@ def refine_on_models(descent: Descent, radius: float) -> Steps[LocalEnd]:
     else:
         certified = False
     result = descent.end(end.certificate, end.stationary, certified)
-    if problem.rough and end.certificate is not None:
+    if problem.roughness is not None and end.certificate is not None:
         result = yield from _onto_constraints(descent, result)
     return dataclasses.replace(result, smoothed=end.smoothed)
 

@@ -104,8 +104,15 @@ class Run:
         """Whether f varied by more than the noise in the last region, so that a way down could have shown."""
         assert self._models is not None and self.plan is not None
         with OneBlasThread():
-            span, misfit = self._models.span(), self._models.errors()[0][0]
-        return bool(span > _SIGNIFICANT * misfit + 2 * self.plan.noise + 1e-3 * self.floor)
+            span = self._models.span()
+        return bool(span > _SIGNIFICANT * self.residual + 2 * self.plan.noise + 1e-3 * self.floor)
+
+    @property
+    def residual(self) -> float:
+        """The root mean square by which the model of f misses the points."""
+        assert self._models is not None
+        with OneBlasThread():
+            return float(self._models.errors()[0][0])
 
     @property
     def jacobian(self) -> Floats:

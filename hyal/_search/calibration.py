@@ -26,8 +26,8 @@ def taught_by(end: LocalEnd, scales: Scales, is_best: bool) -> Scales:
         scales = replace(scales, jac_is_wrong=True)
     if end.sizes is not None and (not scales.measured or (is_best and end.responses is not None)):
         scales = replace(scales, sizes=end.sizes, measured=True, responses=end.responses)
-    if end.noise is not None and (is_best or not scales.noisy or end.rough > scales.rough):
-        scales = replace(scales, noise=end.noise, noisy=True, rough=scales.rough or end.rough)
+    if end.noise is not None and (is_best or not scales.noisy):
+        scales = replace(scales, noise=end.noise, noisy=True, roughness=end.roughness)
     return scales
 
 

@@ -28,6 +28,8 @@ from hyal._search.policy import Policy
 from hyal._search.record import Record
 from hyal._search.stored import Stored
 
+_ROUNDING = 1e-14  # some tens of roundings of a double
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -159,11 +161,11 @@ class Context:
         """Put the end of a search in the archive. Returns the optimum that it is, if any."""
         self.work += end.work / self.cost
         found = self.archive.add(end, width)
-        if (
-            self.ran_away(end.x, end.row)
-            and (violation(end.row[1:], self.view.equality) <= end.tolerances).all()
-        ):
-            raise Stop(Status.UNBOUNDED)
+        if self.ran_away(end.x, end.row):
+            # So far out, doubles resolve a constraint no better than they do its terms.
+            rounding = _ROUNDING * self.scales.spreads[1:] * np.abs(end.x / self.scales.sizes).max()
+            if (violation(end.row[1:], self.view.equality) <= end.tolerances + rounding).all():
+                raise Stop(Status.UNBOUNDED)
         if end.noise is not None or end.sizes is not None or end.jac_is_wrong:
             self._learn(end)
         return found

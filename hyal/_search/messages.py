@@ -58,7 +58,7 @@ def describe(context: Context, status: Status, result: Result, end: LocalEnd | N
 
 def _on_accuracy(context: Context, status: Status, result: Result, end: LocalEnd | None) -> list[str]:
     """What was measured of the noise, the tolerances and `jac`."""
-    scales, sentences = context.scales, []
+    scales, sample, sentences = context.scales, context.sample, []
     noise = scales.noise if end is None or end.noise is None else end.noise
     if noise[0] > _NOTABLE_NOISE * abs(result.fun):
         sentences.append(f"The objective is noisy: fun is uncertain by about {noise[0]:.1g}.")
@@ -66,6 +66,13 @@ def _on_accuracy(context: Context, status: Status, result: Result, end: LocalEnd
             value, error = context.record.sign * end.smoothed[0], end.smoothed[1]
             digits = 2 + max(int(np.log10(max(abs(value), error) / error)), 0)
             sentences.append(f"A fit to the points around x gives {value:.{digits}g} +/- {error:.1g}.")
+    elif (
+        not (result.success or result.violations)
+        and sample is not None
+        and len(sample[1]) > 1
+        and (sample[1][:, 0] == context.record.sign * result.fun).all()
+    ):
+        sentences.append("The objective had one value at all the points sampled. Give an x0 where it varies.")
     elif status is Status.STALLED:
         sentences.append(
             "The constraints are noisy."

@@ -146,7 +146,7 @@ class Optima:
     def score(self, end: LocalEnd) -> float:
         """What ends are compared by. Under noise it is the value of a regression, which luck moves less."""
         if end.smoothed is not None:
-            return end.smoothed[0]
+            return end.smoothed[0] + end.smoothed[1]  # or the least certain end would often win
         if end.multipliers is None or not len(self._equality):
             return float(end.row[0])
         charge = 2 * float(np.add.reduce(np.abs(end.multipliers) * violation(end.row[1:], self._equality)))

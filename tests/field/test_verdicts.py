@@ -98,6 +98,13 @@ def test_a_plateau_is_no_success(local):
     assert (result.success, result.fun) == (False, 1.0)
 
 
+def test_an_objective_that_never_responds_is_no_success():
+    needle = hyal.Problem(lambda x: -np.exp(-1e9 * (x @ x)), BOX, compile=False)
+    result = hyal.solve(needle, seed=0, max_evals=300)
+    assert not result.success
+    assert "one value at all the points" in result.message
+
+
 def test_pure_noise_is_no_success():
     rng = np.random.default_rng(0)
     problem = hyal.Problem(lambda x: 1 + 1e-3 * rng.standard_normal(), BOX, compile=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hyal._arrays import Floats
+from hyal._kernels.coordinates import resolution as resolution
 
 # A default tolerance is widened to the resolution of its constraint, but never past this share of its spread.
 WIDEST_TOLERANCE = 1e-2
@@ -85,12 +86,3 @@ def tightening(rows: Floats) -> Floats:
     if tiny.any():
         tiny &= (size > 1e-12) | (np.fmod(constraints, 2.0**-62) != 0).any(axis=0)
     return np.where(tiny, size, 1.0)
-
-
-def resolution(f: float, spread: float, tol: float) -> float:
-    """The change in f that is negligible to the relative tolerance `tol`.
-
-    Neither |f| nor the spread may set it alone: an added constant inflates the one, and a stiff term or
-    loose bounds the other.
-    """
-    return tol * (min(abs(f), spread) + 1e-3 * min(spread, 100.0)) + 2e-15 * abs(f)

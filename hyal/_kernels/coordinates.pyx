@@ -1,6 +1,8 @@
 """Small maps on single points and small batches, where NumPy's cost for each call would dominate."""
 
-from libc.math cimport fmax, fmin, rint
+from libc.math cimport fabs, fmax, fmin, rint
+
+from hyal._kernels.resolution cimport least_change
 
 
 cdef class Projection:
@@ -55,3 +57,19 @@ cdef class Frame:
             else:
                 x[j] = fmin(fmax(x[j] + step, self.lower[j]), self.upper[j])
         return point
+
+
+def resolution(double f, double spread, double tol):
+    """The change in f that is negligible to the relative tolerance `tol`, as `resolution.pxd` defines it."""
+    return least_change(f, spread, tol)
+
+
+def is_within(const double[:] x, const double[:] centre, const double[:] reach):
+    """Whether x is within `reach` of the centre in every variable."""
+    cdef Py_ssize_t j
+    if not x.shape[0] == centre.shape[0] == reach.shape[0]:
+        raise ValueError("the points have the wrong size")
+    for j in range(x.shape[0]):
+        if not fabs(x[j] - centre[j]) <= reach[j]:
+            return False
+    return True

@@ -17,8 +17,7 @@ cdef class TestedJob(TapeJob):
     cdef double finer  # below 1 if the last test saw f fall on a scale this much smaller than the units
 
     cdef inline double resolution(self, double tol) noexcept nogil:
-        """The change in f that is negligible: `scales.resolution`, less its term for rounding."""
-        return tol * (min(fabs(self.at.row[0]), self.spread) + 1e-3 * min(self.spread, 100.0))
+        return negligible_change(self.at.row[0], self.spread, tol)
 
     cdef inline bint is_feasible(self) noexcept nogil:
         return excess(self.at, self.at.row) <= 1

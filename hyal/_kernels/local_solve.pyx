@@ -15,6 +15,7 @@ from hyal._kernels.dense cimport Arena, all_finite, copy, dot, doubles, fill, in
 from hyal._kernels.iterate cimport Iterate, excess, excess_over, moved
 from hyal._kernels.job cimport Job, clock_seconds
 from hyal._kernels.kkt cimport Fit, fit_multipliers, restoring_step
+from hyal._kernels.resolution cimport negligible_change
 from hyal._kernels.sqp cimport (
     CONVERGED, HESSIAN, INFEASIBLE, NOTHING, SQP, VALUES, sqp_advance, sqp_begin,
     sqp_decrement, sqp_is_saddle, sqp_lay_out, sqp_resume

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, NAN, fabs, isfinite, sqrt
 from libc.string cimport memcpy
 
+from hyal._kernels.resolution cimport least_change
 from hyal._kernels.updates cimport violation
 
 from numpy import empty, zeros
@@ -221,11 +222,10 @@ cdef class Iterate:
         self.collapsed = close * self.scales[0] <= self.resolution(f) or (at_rounding and self.share < 1e-6)
 
     cdef double resolution(self, double f) noexcept nogil:
-        """A change in f that counts as none: `tol`, relative with scaling, as in `scales.resolution`."""
+        """A change in f that counts as none: `tol`, which with scaling is relative."""
         if not self.scaling:
             return self.tol
-        cdef double size = min(fabs(f), self.f_spread) + 1e-3 * min(self.f_spread, 100.0)
-        return max(self.tol * size + 2e-15 * fabs(f), self.f_noise)
+        return max(least_change(f, self.f_spread, self.tol), self.f_noise)
 
     cdef bint at_rest(self, const double* x, const double* row) noexcept nogil:
         """Whether the new point is feasible and where the last was, and its population has collapsed."""

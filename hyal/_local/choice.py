@@ -12,6 +12,7 @@ _DENSE_VARIABLES = 500
 # On a degenerate program the SQP can creep for thousands of steps, where an interior point needs tens.
 # So it hands over after so many evaluations and so many for each variable, unless its steps are nearly free.
 _SQP_EVALUATIONS, _FEW_VARIABLES = (100, 3), 20
+_DENSE, _SPARSE = SQP(), InteriorPoint()  # made once: it takes as long as a small solve
 
 
 class Auto(Settings):
@@ -30,8 +31,8 @@ class Auto(Settings):
     def choose(self, size: int, compiled: bool) -> Local:
         """The solver for this many continuous variables."""
         if compiled:
-            return InteriorPoint() if size >= self.large else SQP()
-        return LimitedMemory() if size > _DENSE_VARIABLES else SQP()
+            return _SPARSE if size >= self.large else _DENSE
+        return LimitedMemory() if size > _DENSE_VARIABLES else _DENSE
 
     def patience(self, size: int) -> int | None:
         """The evaluations after which the SQP leaves a compiled problem to the interior-point method."""

@@ -18,6 +18,8 @@ _CUSTOMARY = (1e19, 1e20)
 _INTEGER_MARGIN = 0.499
 # A search that ends within this share of the region from an open side was probably held back by it.
 _OPEN_MARGIN = 0.05
+# A region this many times as wide as x is large says nothing of the scale on which the functions change.
+_LOOSE = 1e4
 
 
 def nearby(x: Floats, reach: Floats) -> Floats:
@@ -65,7 +67,7 @@ class Variables:
     @staticmethod
     def is_loose(x: Floats, width: Floats) -> bool:
         """Whether a region is like +-1e9 around an x like 1, and so says nothing of the functions' scale."""
-        return bool((width > 1e4 * np.maximum(np.abs(x), 1.0)).any())
+        return max(width.tolist(), default=0.0) > _LOOSE and bool((width > _LOOSE * np.maximum(np.abs(x), 1.0)).any())
 
     def expand(self, points: Floats) -> Floats:
         """Points with the fixed variables put back."""

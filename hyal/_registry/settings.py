@@ -109,7 +109,7 @@ class Settings:
         document(cls)
 
     def __new__(cls, *unnamed: Any, **given: Any) -> Self:
-        names = [field.name for field in dataclasses.fields(cls)]  # type: ignore[arg-type]
+        names = [field.name for field in dataclasses.fields(cls)] if given or unnamed else []  # type: ignore[arg-type]
         if unnamed:
             raise InputError(
                 f"{cls.__name__} takes its settings by name: {', '.join(names) or 'it has none'}"

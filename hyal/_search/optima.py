@@ -9,6 +9,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.scales import Scales, resolution
+from hyal._kernels.coordinates import is_within
 from hyal._local.outcome import Known, LocalEnd
 from hyal._model.contracts import violation
 from hyal._model.variables import Variables, nearby
@@ -94,7 +95,7 @@ class Optima:
     def match(self, x: Floats, f: float) -> Found | None:
         """The optimum that this point is, to the accuracy of a quick local solve."""
         for found in self._within(f, _SAME_GAPS * self.gap(f)):
-            if 0 not in (np.abs(found.end.x - x) <= found.reach).tobytes():
+            if is_within(x, found.end.x, found.reach):
                 return found
         return None
 
@@ -102,7 +103,7 @@ class Optima:
         """Whether x is at the best optimum, to the accuracy of a converged search."""
         if self.best is None:
             return False
-        return bool((np.abs(x - self.best.end.x) <= nearby(x, _TOUCHING_SHARE * width)).all())
+        return is_within(x, self.best.end.x, nearby(x, _TOUCHING_SHARE * width))
 
     def explains(self, x: Floats, score: float, width: Floats) -> bool:
         """Whether a point is no better than the best optimum, but for the inaccuracy of that."""

@@ -45,7 +45,7 @@ class Policy:
     # A black box is taken to be slow, since people bring a function as one for that reason.
     black_box_cost: float = 1e6
     # Starting an activity and filing its outcome, in Python.
-    activity_cost: float = 80_000
+    activity_cost: float = 120_000
     # An evaluation this costly gets the least patience and the smallest populations. One that is k times
     # cheaper gets k times the patience, up to `most_cheapness`, past which the optimum is seldom missed.
     reference_cost: float = 20_000
@@ -84,6 +84,9 @@ class Policy:
     # chance by the share of solves whose optimum no other has found.
     novelty: float = 0.1
     head_start: Linear = Linear(2000, 50, up_to=20)
+    # With exact derivatives those evaluations pay for some seventy solves, which take longer than a few
+    # populations. So there are only this many, unless there is an equality, on which populations are slow.
+    head_start_solves: int = 20
     # The budget follows the gains: the share of local solves, or of integer steps, grows with each that
     # improves the best point, and shrinks with each that does not.
     most_share: float = 1.0
@@ -109,9 +112,9 @@ class Policy:
     wave_growth: float = 0.5
     most_wave: int = 16
     # Local solves start up to this many at once, as long as together they are shorter than a run's turn.
-    most_batch: int = 4
+    most_batch: int = 6
     # A run's turn in the kernels lasts this long, or this share of evolution's work so far if that is more.
-    least_turn_cost: float = 500_000
+    least_turn_cost: float = 1e6
     turn_share: float = 0.1
 
     # Local solves. Long first steps suit nearly linear and concave problems, and short ones stay in the
@@ -194,7 +197,7 @@ class Policy:
 
     # Stopping. The more different optimal values k the searches end at, the longer they go on without a
     # gain: each kind for min(floor k^2, ceiling) evaluations, times the cheapness.
-    patience_floor: Linear = Linear(400, 100, up_to=40)
+    patience_floor: Linear = Linear(400, 100, up_to=20)
     patience_ceiling: Linear = Linear(4000, 1500, up_to=40)
     # A local solve that reaches no optimum counts as this much of a different value.
     failure_variety: float = 0.5

@@ -107,6 +107,8 @@ class Portfolio:
         if context.budget.count >= self._head_start:
             return False
         policy, solves = context.policy, local.account.searches
+        if solves >= policy.head_start_solves and context.cheapness > 1 and not context.view.n_eq:
+            return False
         once = local.failures + sum([found.count == 1 for found in context.archive.optima.found])
         return solves < policy.least_solves or once > policy.novelty * solves
 

@@ -15,6 +15,7 @@ class Account:
         turn_at: its work so far, each part divided by the share then. The lowest goes next.
         usual: the work of its last activity, which is charged in advance for one that is under way.
         searches: the local solves or runs that have ended.
+        idle_evaluations: the part of `idle_work` that populations have spent on points.
     """
 
     share: float = 1.0
@@ -26,6 +27,7 @@ class Account:
     searches: int = 0
     idle_work: float = 0.0
     idle_searches: int = 0
+    idle_evaluations: float = 0.0
 
     def begin(self) -> float:
         """Charge for an activity that starts. `end` needs what this returns."""
@@ -45,7 +47,7 @@ class Account:
 
     def renew(self) -> None:
         """Start the patience again."""
-        self.idle_work, self.idle_searches = 0.0, 0
+        self.idle_work = self.idle_evaluations = self.idle_searches = 0
 
     def follow_gains(self, gained: bool, policy: Policy) -> None:
         """Raise the share after an activity that improved the best point, and else lower it."""

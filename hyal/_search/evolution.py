@@ -59,6 +59,11 @@ class Evolution:
         """How many series there are for each inner search."""
         return len(self._series) / len(self.inners)
 
+    @property
+    def evaluations(self) -> float:
+        """Those of all the populations."""
+        return sum([series.work for series in self._series])
+
     def suggest(self, x: Floats) -> None:
         """Let the next run start from x."""
         self._starts.appendleft(x)
@@ -93,6 +98,7 @@ class Evolution:
         before = loop.evaluations
         yield from advance(context, loop, series.name, polishing.wait(loop), allowed, polishing.narrow)
         series.work += loop.evaluations - before
+        self.account.idle_evaluations += loop.evaluations - before
         ended, found = yield from self._judge(loop, polishing)
         if ended:
             series.run, series.restarts = None, series.restarts + 1
@@ -121,10 +127,9 @@ class Evolution:
     def _begin(self, series: Series) -> tuple[Loop, Polishing]:
         context, policy, size = self._context, self._context.policy, self._context.variables.size
         region = context.explore(self._runs)
-        self._runs += 1
         x = self._starts.popleft() if self._starts else region.sample(context.rng, 1)[0]
         divisors = np.minimum(context.scales.spreads, self._scale_caps)
-        divisors[1:] *= policy.constraint_scales[series.restarts % len(policy.constraint_scales)]
+        divisors[1:] *= policy.constraint_scales[self._runs % len(policy.constraint_scales)]
         population = population_size(context, series.restarts)
         logger.info(
             "Starting search %d of %s, after %d evaluations.",
@@ -135,6 +140,7 @@ class Evolution:
         region = region.around(x)
         x = np.clip(x, region.lower, region.upper)  # a given point may lie outside the implied bounds
         setup = Setup(series.inner, region, x, population, int(policy.generations(size)), divisors)
+        self._runs += 1
         return new_loop(context, setup), Polishing(context, first=series.restarts == 0)
 
 

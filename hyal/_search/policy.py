@@ -80,13 +80,11 @@ class Policy:
 
     # Sharing the work. Evolution's share is 1.
     # Most smooth problems fall to the first few local solves. So these go first for this many evaluations,
-    # or until the chance that another finds a new optimum is below `novelty`. Good and Turing estimate that
-    # chance by the share of solves whose optimum no other has found.
-    novelty: float = 0.1
+    # or until there have been `least_solves`, and `solves_per_value` for each further optimal value.
     head_start: Linear = Linear(2000, 50, up_to=20)
     # With exact derivatives those evaluations pay for some seventy solves, which take longer than a few
-    # populations. So there are only this many, unless there is an equality, on which populations are slow.
-    head_start_solves: int = 20
+    # populations. So there are only this many, or the second number if an equality slows populations down.
+    head_start_solves: tuple[int, int] = (16, 64)
     # The budget follows the gains: the share of local solves, or of integer steps, grows with each that
     # improves the best point, and shrinks with each that does not.
     most_share: float = 1.0
@@ -168,6 +166,9 @@ class Policy:
     first_population: Linear = Linear(16, 4, up_to=8)
     most_population: Linear = Linear(512, 32)
     cheap_population: float = 2
+    # After its first run, which is small for a small budget's sake, a search grows at once to a population
+    # whose generation costs this much, since a smaller one would take no less time in Python.
+    generation_cost: float = 5000
     population_numbers: int = 4_000_000
     # The population of a configuration without restarts, between these limits.
     single_population: Linear = Linear(0, 10)
@@ -180,7 +181,7 @@ class Policy:
     cmaes_variables: int = 200
     # Soft penalties lead every run down the same path from the unconstrained optimum, and stiff ones hide
     # the landscape's shape. So runs take turns, and runs that agree are not making the same mistake.
-    constraint_scales: tuple[float, ...] = (1.0, 0.1, 1.0, 0.01)
+    constraint_scales: tuple[float, ...] = (10.0, 1.0, 10.0, 0.1, 0.1, 1.0, 0.01)
     # A local solve starts from a run's iterate after this many iterations, and again each time the run is
     # `polish_growth` times as old. The first run of each search gets one sooner.
     first_polish_age: int = 2
@@ -196,7 +197,9 @@ class Policy:
     scan_values: int = 8
 
     # Stopping. The more different optimal values k the searches end at, the longer they go on without a
-    # gain: each kind for min(floor k^2, ceiling) evaluations, times the cheapness.
+    # gain: each kind for min(floor k^2, ceiling) evaluations. The ceiling is multiplied by the cheapness, and
+    # the floor by how much cheaper than `floor_cost` an evaluation is, since it is always spent.
+    floor_cost: float = 600
     patience_floor: Linear = Linear(400, 100, up_to=20)
     patience_ceiling: Linear = Linear(4000, 1500, up_to=40)
     # A local solve that reaches no optimum counts as this much of a different value.

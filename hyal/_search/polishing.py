@@ -31,7 +31,10 @@ class Polishing:
 
     def is_due(self, loop: Loop) -> bool:
         """Whether the run has aged or narrowed enough for another local solve."""
-        return loop.iterate.iteration >= self._due_at or loop.iterate.share < self.narrow
+        iterate = loop.iterate
+        return not iterate.at_known_value and (
+            iterate.iteration >= self._due_at or iterate.share < self.narrow
+        )
 
     def note(self, loop: Loop, found: Found | None) -> None:
         """Note where a local solve from the iterate has ended."""

@@ -95,7 +95,7 @@ class Portfolio:
         if self._local is not None and self._local.account in wanted and self._has_head_start(self._local):
             wanted = [account for account in wanted if account is not self._evolution.account]
         for account in most_behind(wanted, self._accounts):
-            if turns := self._turns(account, room):
+            if turns := self._turns(account, wanted, room):
                 return [self._activity(account, turn) for turn in turns]
             if not has_room:
                 break
@@ -106,29 +106,30 @@ class Portfolio:
         context = self._context
         if context.budget.count >= self._head_start:
             return False
-        policy, solves = context.policy, local.account.searches
-        if solves >= policy.head_start_solves and context.cheapness > 1 and not context.view.n_eq:
+        policy, solves = context.policy, local.account.searches + local.account.live * (context.cheapness > 1)
+        if context.cheapness > 1 and solves >= policy.head_start_solves[context.view.n_eq > 0]:
             return False
-        once = local.failures + sum([found.count == 1 for found in context.archive.optima.found])
-        return solves < policy.least_solves or once > policy.novelty * solves
+        return solves < policy.least_solves + policy.solves_per_value * (self._rule.variety() - 1)
 
     def _wanted(self) -> list[Account]:
         return self._rule.wanted(trust_agreement=self._renewed_at is None)
 
-    def _turns(self, account: Account, room: int) -> list[Steps[None]]:
+    def _turns(self, account: Account, rivals: list[Account], room: int) -> list[Steps[None]]:
         if self._local is not None and account is self._local.account:
-            return [self._local.restart() for _ in range(self._batch(account, room))]
+            return [self._local.restart() for _ in range(self._batch(account, rivals, room))]
         if self._integers is not None and account is self._integers.account:
             return self._integers.turns()
         return self._evolution.turns()
 
-    def _batch(self, account: Account, room: int) -> int:
+    def _batch(self, account: Account, rivals: list[Account], room: int) -> int:
         """Quick local solves start several at a time, since deciding costs nearly as much as one of them."""
         policy = self._context.policy
-        return max(
-            min(room, policy.most_batch, int(policy.least_turn_cost / (account.usual * self._context.cost))),
-            1,
+        behind = (
+            min([rival.turn_at for rival in rivals if rival is not account], default=math.inf)
+            - account.turn_at
         )
+        work = min(behind * account.share, policy.least_turn_cost / self._context.cost)
+        return max(min(room, policy.most_batch, int(work / account.usual)), 1)
 
     def _activity(self, account: Account, steps: Steps[None]) -> Activity:
         return Activity(steps, functools.partial(self._end, account, account.begin()))

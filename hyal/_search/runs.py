@@ -27,7 +27,11 @@ def search_name(inner: Inner) -> str:
 def population_size(context: Context, restarts: int) -> int:
     """It doubles with each restart, up to a limit that is higher where evaluations are cheap."""
     policy, size = context.policy, context.variables.size
-    wanted = policy.first_population(size) * 2 ** min(restarts, _MOST_DOUBLINGS)
+    wanted = policy.first_population(size)
+    if restarts:
+        wanted = max(2 * wanted, policy.generation_cost / context.cost) * 2 ** min(
+            restarts - 1, _MOST_DOUBLINGS
+        )
     unit = _BLOCK if context.view.compiled is not None and wanted > _BLOCK / 2 else _GROUP
     limit = policy.most_population(size) * min(context.cheapness, policy.cheap_population)
     memory = policy.population_numbers / (4 * size + 3 * len(context.view.equality))

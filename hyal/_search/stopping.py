@@ -18,7 +18,9 @@ class StoppingRule:
         self._integers = integers
         self._context, self._local, self._evolution = context, local, evolution
         policy, self._size = context.policy, context.variables.size
-        self._floor = math.sqrt(context.cheapness) * policy.patience_floor(self._size)
+        self._floor = min(
+            max(policy.floor_cost / context.cost, 1), policy.most_cheapness
+        ) * policy.patience_floor(self._size)
         self._ceiling = context.cheapness * policy.patience_ceiling(self._size)
 
     def wanted(self, trust_agreement: bool = True) -> list[Account]:
@@ -31,7 +33,7 @@ class StoppingRule:
         ):
             wanted.append(self._local.account)
         # Further runs at once, to keep workers busy, must not leave each too little to converge with.
-        if not agreed and self._evolution.account.idle_work < patience * self._evolution.crowding:
+        if not agreed and self._evolution.account.idle_evaluations < patience * self._evolution.crowding:
             wanted.append(self._evolution.account)
         # With keep_searching, integer steps keep their share for as long as any other kind goes on.
         goes_on = bool(wanted) and not trust_agreement and self._context.view.compiled is not None
@@ -64,7 +66,10 @@ class StoppingRule:
     def agreed(self) -> bool:
         """Whether enough independent searches have ended at the best value."""
         policy = self._context.policy
-        if self._evolution.account.idle_searches < policy.idle_runs:
+        if (
+            self._evolution.account.idle_searches < policy.idle_runs
+            or self._evolution.evaluations < self._floor
+        ):
             return False
         tied = self._context.archive.optima.at_best_value()
         solves = min(sum([found.solves for found in tied]), policy.seconding)
@@ -73,10 +78,7 @@ class StoppingRule:
     def _is_seconded(self) -> bool:
         """Whether both kinds of search have ended at the best value."""
         tied = self._context.archive.optima.at_best_value()
-        return (
-            any(found.runs for found in tied)
-            and sum(found.solves for found in tied) >= self._context.policy.seconding
-        )
+        return any(found.runs for found in tied) and any(found.solves for found in tied)
 
     def _enough_solves(self, account: Account, variety: float, patience: float, agreed: bool) -> bool:
         policy, size = self._context.policy, self._size

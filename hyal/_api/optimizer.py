@@ -121,6 +121,8 @@ class Optimizer:
             if (parallelism := context.task.parallelism) > 1:
                 count = min(count, parallelism - self._flight.outstanding)
             if self._stopped is None:
+                if self._release.alive:  # the answers may be told to another process
+                    self._black_box.begin_journal()
                 points = self._flight.take(count)
         return [self._problem._names.to_user(x) for x in context.variables.expand(points)]
 
@@ -195,7 +197,11 @@ class Optimizer:
 
     def _warn_of_rounding(self, x: Floats) -> None:
         """The search would wait for ever for a point whose answer came back under other digits."""
-        if self._flight.is_wanted(x.tobytes()) or not (taken := self._flight.taken):
+        flight, key = self._flight, x.tobytes()
+        if flight.is_wanted(key) or key in self._search.context.stored.rows:
+            return
+        # With a journal, an earlier process may have handed out any of the wanted points.
+        if not (taken := flight.wanted if self._black_box.has_journal else flight.taken):
             return
         asked = np.frombuffer(b"".join(taken)).reshape(len(taken), len(x))
         reach = _ROUNDED * np.maximum(np.abs(x), 1e-2 * self._search.context.region.width)

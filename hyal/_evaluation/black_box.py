@@ -178,6 +178,11 @@ class BlackBox:
         answers, self._answers = self._answers, []
         return answers
 
+    def begin_journal(self) -> None:
+        """Make a new journal hold the seed before its first record."""
+        if self._journal is not None:
+            self._journal.begin()
+
     def accept(self, x: Floats, f: Any, eq: Any = None, ineq: Any = None, known: Any = None) -> Any:
         """The row of a point that the user evaluated. Nothing changes unless it is sound and journaled.
 

@@ -69,7 +69,7 @@ def load(path: Path) -> Contents:
 
 
 class Journal:
-    """Holds the file while in a `with` block. Nothing in it changes before the first new record.
+    """Holds the file while in a `with` block. Nothing in it changes before `begin` or a new record.
 
     Attributes:
         seed: the journal's; for a new one, the seed given or a fresh one.
@@ -115,6 +115,11 @@ class Journal:
             message = f"the journal {str(self._path)!r} may lack its last records: {error.strerror}"
             warnings.warn(message, RuntimeWarning, stacklevel=2)
 
+    def begin(self) -> None:
+        """Write the header of a new file now, so that its seed outlives this process."""
+        if not self._length:
+            self._append(None)
+
     def record(self, x: Floats, outcome: Outcome) -> None:
         """Append an evaluation. It outlives this process at once, and a power cut after the next sync."""
         keys = self._new_keys(outcome)
@@ -147,8 +152,9 @@ class Journal:
                 '"recheck": true to false in its first line'
             )
 
-    def _append(self, line: str) -> None:
-        data = journal_format.encode(self._before + line + self._newline, self._encoding)
+    def _append(self, line: str | None) -> None:
+        text = self._before if line is None else self._before + line + self._newline
+        data = journal_format.encode(text, self._encoding)
         try:
             if self._torn:
                 self._file.truncate(self._length)

@@ -54,6 +54,11 @@ class InFlight:
         self._arrivals = itertools.count()
 
     @property
+    def wanted(self) -> list[bytes]:
+        """The points that activities wait for."""
+        return list(self._wanted)
+
+    @property
     def taken(self) -> list[bytes]:
         """The points that have been handed out and not answered."""
         return [key for key in self._wanted if key not in self._queued]
@@ -139,7 +144,9 @@ class InFlight:
             assert not isinstance(request, Job)
             sides = (request.first, request.second) if isinstance(request, Either) else (request,)
             waiting = Waiting(activity, [project(points) for points in sides], set())
-            for position, points in enumerate(zip(*waiting.sides, strict=True)):
+            first = waiting.sides[0]
+            is_known = not missing(known, first, len(first))
+            for position, points in enumerate(() if is_known else zip(*waiting.sides, strict=True)):
                 keys = [point.tobytes() for point in points]
                 if not any(key in known for key in keys):
                     waiting.lacking.add(position)
@@ -147,6 +154,7 @@ class InFlight:
                         self._want(key, activity).append((waiting, position))
             if waiting.lacking:
                 return
+            self._context.budget.check()  # among a few integers, a whole run may need no new point
             self._scheduler.resume(activity, self._answer(waiting))
 
     def _want(self, key: bytes, activity: Activity) -> Wanting:

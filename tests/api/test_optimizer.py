@@ -311,3 +311,29 @@ def test_a_usable_point_revives_a_search_that_had_found_none(tmp_path):
     assert not hyal.Optimizer(BOX[:1], **settings).done
     problem = hyal.Problem.from_simulation(lambda x: (narrow(x), None, None), BOX[:1])
     assert hyal.solve(problem, **settings).status is Status.TARGET_REACHED
+
+
+def test_max_time_ends_a_run_that_needs_no_new_point():
+    problem = hyal.Problem(np.sum, [(0, 1)] * 2, integrality=True, eq=lambda x: x.sum() - 0.5)
+    result = hyal.solve(problem, config="paper", seed=1, parallelism=4, workers=1, max_time=0.2)
+    assert result.status is Status.MAX_TIME and result.nit < 1000
+
+
+def test_points_asked_before_the_first_answer_are_known_to_a_new_optimizer(tmp_path):
+    settings = {"bounds": BOX, "parallelism": 3, "journal": tmp_path / "lab.jsonl"}
+    asked = hyal.Optimizer(**settings).ask(3)
+    assert np.array_equal(hyal.Optimizer(**settings).ask(3), asked)
+    optimizer = hyal.Optimizer(**settings)
+    with pytest.warns(UserWarning, match="all its digits"):
+        optimizer.tell(asked[0].round(7), 1.0)
+    assert hyal.read_journal(settings["journal"])["fun"].tolist() == [1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_repeat_beside_an_awaited_difference_is_not_taken_for_rounding():
+    optimizer = hyal.Optimizer(BOX, seed=1, max_evals=100)
+    while not optimizer.done:
+        for x in optimizer.ask(3):
+            optimizer.tell(x, x @ x)
+            optimizer.tell(x, x @ x)
+    assert optimizer.result().nfev == 100

@@ -84,7 +84,7 @@ class Policy:
     head_start: Linear = Linear(2000, 50, up_to=20)
     # With exact derivatives those evaluations pay for some seventy solves, which take longer than a few
     # populations. So there are only this many, or the second number if an equality slows populations down.
-    head_start_solves: tuple[int, int] = (16, 64)
+    head_start_solves: tuple[int, int] = (22, 64)
     # The budget follows the gains: the share of local solves, or of integer steps, grows with each that
     # improves the best point, and shrinks with each that does not.
     most_share: float = 1.0

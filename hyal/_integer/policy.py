@@ -13,7 +13,8 @@ class IntegerPolicy:
     dives: float = 1.0
     small_milps: float = 2.0
     milps: float = 0.7
-    # A share is multiplied by a factor that grows after a gain and else decays, down to a floor.
+    # A share is multiplied by a factor that grows after a gain and else decays, down to a floor. Each
+    # gain adds that much to the floor, since what has worked on a problem tends to work again.
     growth: float = 2.0
     decay: float = 0.75
     least_factor: float = 0.15
@@ -45,6 +46,8 @@ class IntegerPolicy:
     weight_limits: tuple[float, float] = (0.05, 1e6)
     # The most integers that one walk moves, and the most couples of them that one iteration considers.
     most_moved: int = 512
+    # Fewer move if their neighbours' points and rows would hold more numbers than this.
+    walk_numbers: int = 4_000_000
     most_couples: int = 1000
     # The pairs evaluated, for each integer: a program's are nearly free.
     cheap_pairs: float = 1.0
@@ -70,9 +73,9 @@ class IntegerPolicy:
     # While no search finds any point, their limits double, up to this factor.
     most_effort: float = 8
 
-    # MILPs. Branch-and-bound nodes for one call: beyond a few hundred, a smaller neighbourhood gains more.
+    # HiGHS's nodes for one call: beyond a few hundred, a smaller neighbourhood gains more.
     nodes: int = 200
-    # The relative gap at which HiGHS stops before any point is feasible, and after.
+    # The relative gap at which a MILP ends before any point is feasible, and after.
     gaps: tuple[float, float] = (0.5, 1e-4)
     # The integers that are left free: at least, and at most, which keeps one call to about a second.
     free_integers: tuple[int, int] = (8, 400)
@@ -88,11 +91,11 @@ class IntegerPolicy:
     shaking: float = 0.4
     # A violation of an approximate row costs this many times its scaled size.
     price: float = 100.0
-    # The points whose tangents are kept, the most tangents of one block, and the random points that test
-    # convexity. The first few of those also give tangents.
-    kept_points: int = 64
+    # The most tangents kept of one block, since each is a row of every MILP, and the most numbers in all.
     block_cuts: int = 24
     cut_numbers: int = 2_000_000
+    # Convexity is tested at this many points, of which the first are random. A few of those give tangents.
+    kept_points: int = 64
     witnesses: int = 32
     first_cuts: int = 8
     # The latest assignments of binaries that a MILP may not return.

@@ -58,6 +58,7 @@ class _Turns:
     share: float
     factor: float = 1.0
     turn_at: float = 0.0
+    gains: int = 0
 
 
 class IntegerSearch:
@@ -112,9 +113,9 @@ class IntegerSearch:
             space.feasible and space.best[1][0] < cutoff
         )
         turns.turn_at += spent / (turns.share * turns.factor)
-        turns.factor = min(
-            max(turns.factor * (policy.growth if gained else policy.decay), policy.least_factor), 1
-        )
+        turns.gains += gained
+        floor = policy.least_factor * (1 + turns.gains)
+        turns.factor = min(max(turns.factor * (policy.growth if gained else policy.decay), floor), 1.0)
         return IntegerEnd(turns.kind.name, space.ends, space.work, space.settled and not self._is_tabu_due)
 
     @property

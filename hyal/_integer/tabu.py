@@ -24,6 +24,8 @@ class Tabu:
     def __init__(self, space: Workspace) -> None:
         self._space = space
         self._descended_from = b""
+        numbers = 2 * (space.variables.size + 1 + len(space.view.equality))  # for one integer's two moves
+        self._most_moved = min(space.policy.most_moved, 1 + space.policy.walk_numbers // numbers)
 
     @property
     def is_due(self) -> bool:
@@ -44,7 +46,7 @@ class Tabu:
         begun = space.key(space.best[0])
         x, row = yield from self._walk(x, patience)
         if space.variables.integer.all():
-            optimal = space.standing(row)[0] == 0 and count <= policy.most_moved
+            optimal = space.standing(row)[0] == 0 and count <= self._most_moved
             space.keep(LocalEnd(x, row, None, None, optimal, optimal, space.scales.tolerances))
         elif space.key(x) not in space.tried:
             yield from space.solve_held(x)
@@ -80,8 +82,8 @@ class Tabu:
     def _new_walk(self) -> Walk:
         space, policy, structure = self._space, self._space.policy, self._space.structure
         places, is_cheap = space.integers, space.view.compiled is not None
-        if len(places) > policy.most_moved:
-            places = np.sort(space.rng.choice(places, policy.most_moved, replace=False))
+        if len(places) > self._most_moved:
+            places = np.sort(space.rng.choice(places, self._most_moved, replace=False))
         slopes = structure.linear[:, places].toarray().T
         space.work += policy.setup_cost
         return Walk(

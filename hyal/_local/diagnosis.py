@@ -17,6 +17,8 @@ _LOUD = 3e-2
 _HARMLESS = 1e-13
 # Larger jumps than this share of an output's spread belong to the model, and are not to be averaged away.
 _ROUGHEST = 1e-3
+# In a program of more variables, apparent noise is cancellation near a pole, and models of it take seconds.
+_LARGE_PROGRAM = 30
 
 
 def matters(problem: LocalProblem, row: Floats) -> Flags:
@@ -48,6 +50,8 @@ def find_noise(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
     """Measure the noise at x and adopt it. Returns whether the measure casts doubt on the units."""
     given, wanted = problem.view.noise, matters(problem, row)
     if given is not None and not given.any():
+        return False
+    if given is None and problem.derivatives is not None and len(problem.moving) > _LARGE_PROGRAM:
         return False
     noise, too_large = yield from measure_noise(problem, x, wanted)
     noise[noise < _HARMLESS * np.minimum(problem.spreads, np.abs(row) + 1.0)] = 0.0

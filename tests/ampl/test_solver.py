@@ -72,9 +72,10 @@ def answered(path, *words):
         (by_hand("o0,o77,v0,o77,v1"), ["max_evals=2"], 400),
         (by_hand("o0,o77,v0,o77,v1"), ["target", "100"], 401),
         (by_hand("o0,v0,o77,v1"), [], 300),
+        (by_hand("o43,o1,n-1,o77,v1"), [], 500),
         (by_hand("v0").replace("b\n3", "b\n0 2 1"), [], 200),
     ],
-    ids=["solved", "limit", "target", "unbounded", "reversed bounds"],
+    ids=["solved", "limit", "target", "unbounded", "no value", "reversed bounds"],
 )
 def test_the_status_is_truthful(content, words, code, tmp_path):
     (tmp_path / "a.nl").write_text(content)

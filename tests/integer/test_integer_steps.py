@@ -34,7 +34,7 @@ def test_ten_jobs_are_assigned_to_ten_machines(seed):
     once = LinearConstraint(np.r_[np.kron(np.eye(10), np.ones(10)), np.kron(np.ones(10), np.eye(10))], 1, 1)
     best = milp(cost, constraints=once, bounds=Bounds(0, 1), integrality=1).fun
     model = {"bounds": [(0, 1)] * 100, "constraints": once, "integrality": True}
-    result = hyal.minimize(lambda x: cost @ x, **model, rng=seed, max_evals=3000)
+    result = hyal.minimize(lambda x: cost @ x, **model, rng=seed, max_evals=1500)
     assert result.success and result.fun < best + 0.5
 
 
@@ -53,7 +53,7 @@ def test_generators_are_switched_on_and_off(seed):
         ],
     }
     best = milp(cost, **model, options={"mip_rel_gap": 0}).fun
-    result = hyal.minimize(lambda x: cost @ x, **model, rng=seed, max_evals=5000)
+    result = hyal.minimize(lambda x: cost @ x, **model, rng=seed, max_evals=2000)
     assert result.success and result.fun < best + 0.1
 
 
@@ -90,17 +90,22 @@ def only(monkeypatch):
     return only
 
 
+def until(problem, best):
+    """A run that ends with the iteration in which it has the best value."""
+    return hyal.solve(problem, seed=0, threads=1, callback=lambda r: r.maxcv < 1e-6 and r.fun < best + 1e-6)
+
+
 def reached_by_an_integer_step(result, best):
     history = result.history
     reached = np.flatnonzero((history.fun <= best + 1e-6 * abs(best)) & (history.violation < 1e-6))
-    return result.success and len(reached) and history.search[reached[0]] == "integer"
+    return len(reached) and history.search[reached[0]] == "integer"
 
 
 @pytest.mark.parametrize("kind", KINDS[1:])
 def test_each_kind_of_step_opens_the_right_plants(kind, only):
     only(kind)
     problem, best = plants()
-    assert reached_by_an_integer_step(hyal.solve(problem, seed=0, threads=1), best)
+    assert reached_by_an_integer_step(until(problem, best), best)
 
 
 def test_a_variable_that_only_bounds_the_objective_follows_the_binaries(only):
@@ -116,7 +121,7 @@ def test_a_variable_that_only_bounds_the_objective_follows_the_binaries(only):
     )
     every = np.eye(size)[list(itertools.combinations(range(size), 8))].sum(axis=1)
     best = ((every @ weights) * every).sum(axis=1).min() / 2
-    assert reached_by_an_integer_step(hyal.solve(problem, seed=0, threads=1), best)
+    assert reached_by_an_integer_step(until(problem, best), best)
 
 
 def test_a_product_of_integers_is_met_exactly(only):
@@ -144,7 +149,8 @@ def test_a_black_box_is_never_called_off_an_integer():
 
 
 def test_one_seed_gives_the_same_bits_on_any_threads():
-    first, second = (hyal.solve(plants()[0], seed=3, threads=threads) for threads in (1, 2))
+    first, second = (hyal.solve(plants()[0], seed=3, threads=threads, max_evals=30_000) for threads in (1, 2))
+    assert (first.history.search == "integer").sum() > 3
     assert first.nfev == second.nfev and first.history.x.tobytes() == second.history.x.tobytes()
 
 

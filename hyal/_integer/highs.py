@@ -17,8 +17,8 @@ from scipy.sparse import csc_array
 from hyal._integer.master import MILP, Answer
 
 _OPTIMAL, _INFEASIBLE = 0, 2
-# HiGHS's defaults suit one long proof. Many short searches do better with no strong branching, few cuts and no
-# neighbourhood searches of its own. SciPy passes these options on with a warning.
+# HiGHS's defaults suit one long proof. Many short searches do better with no strong branching, few cuts and
+# no neighbourhood searches of its own. SciPy passes these options on with a warning.
 _LIGHT = {
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 1,

@@ -61,7 +61,10 @@ class MILPs:
             cover = self._cover(tangents, master.linearized, held)
             box[0][cover] = box[1][cover] = centre[cover]
         space.work += policy.master_cost
-        answer, any_point = Answer([], True), not (space.feasible or held.any()) and self._count % 3 < 2
+        answer, any_point = (
+            Answer([], True),
+            is_compiled and not (space.feasible or held.any()) and self._count % 3 < 2,
+        )
         self._count += 1
         if box is not None:
             program = master.within(*box, any_point=any_point)
@@ -104,7 +107,7 @@ class MILPs:
         return (best[0].x, best[0].multipliers) if best else (space.best[0], None)
 
     def _shaken(self, centre: Floats) -> Floats:
-        """Part of the way to a random point, in some variables. Tangents at one point always lead the same way."""
+        """Part of the way to a random point in some variables, since one tangent always leads one way."""
         rng, other = self._space.rng, self._space.sample(1)[0]
         return centre + (rng.random(len(centre)) < rng.random()) * rng.random() * (other - centre)
 

@@ -94,7 +94,7 @@ class IntegerSearch:
         known: Known,
         seed: int,
     ) -> Steps[IntegerEnd]:
-        """`best` is the incumbent and `lead` its standing. `optima` are in rising order of their objectives."""
+        """`best` is the incumbent and `lead` its standing. `optima` come best first."""
         space, policy = self._space, self._space.policy
         space.scales, space.region, space.best, space.lead = scales, region, best, lead
         space.optima, space.known = optima, known
@@ -107,6 +107,8 @@ class IntegerSearch:
             return IntegerEnd("nothing", [], 0.0, True)
         cutoff = space.cutoff
         yield from self._counted(turns.kind.step())
+        if self._is_tabu_due:  # so that a new best point is certified before a limit can end the run
+            yield from self._counted(self._tabu.step())
         spent = space.spent + space.work + policy.setup_cost
         self._total += spent
         gained = space.lead[0] < policy.violation_gain * lead[0] or (
@@ -116,7 +118,7 @@ class IntegerSearch:
         turns.gains += gained
         floor = policy.least_factor * (1 + turns.gains)
         turns.factor = min(max(turns.factor * (policy.growth if gained else policy.decay), floor), 1.0)
-        return IntegerEnd(turns.kind.name, space.ends, space.work, space.settled and not self._is_tabu_due)
+        return IntegerEnd(turns.kind.name, space.ends, space.work, space.settled)
 
     @property
     def _is_tabu_due(self) -> bool:

@@ -60,7 +60,7 @@ def solve_small(
 
 
 def _scales(matrix: Floats, integers: int) -> tuple[Floats, Floats]:
-    """Powers of two for the rows and the continuous columns, which bring their entries' geometric means to 1."""
+    """Powers of two that bring the geometric means of the rows and continuous columns near 1."""
     used = matrix != 0
     logarithms = np.log2(np.abs(matrix), out=np.zeros_like(matrix), where=used)
     in_row, in_column = np.maximum(used.sum(axis=1), 1), np.maximum(used.sum(axis=0), 1)

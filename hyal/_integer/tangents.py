@@ -83,7 +83,7 @@ class Tangents:
         return self._owners[chosen], self._kept.offsets[chosen], self._kept.slopes[chosen]
 
     def _add(self, blocks: Indices, tangent: Tangent) -> None:
-        """Keep these blocks' tangents, in place of their oldest ones if need be, or of any that are of no use."""
+        """Keep these blocks' tangents. Drop the oldest if need be, and any that bound nothing."""
         policy = self._space.policy
         owners = np.concatenate([blocks, self._owners])
         order = np.argsort(owners, kind="stable")
@@ -97,7 +97,7 @@ class Tangents:
         self._owners, self._kept = owners[stays], Tangent(offsets, slopes)
 
     def _witness(self, points: Floats, values: Floats) -> Flags:
-        """Test the kept tangents at these points, which later ones are tested at too. Returns where they meet."""
+        """Test the kept tangents at these points, and later ones too. Returns where they meet."""
         if len(self._points) < self._space.policy.kept_points:
             self._points, self._values = np.vstack([self._points, points]), np.vstack([self._values, values])
         return self._test(self._owners, self._kept, points, values)

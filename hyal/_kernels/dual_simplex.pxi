@@ -1,18 +1,20 @@
 # The dual simplex method on a dense tableau, which solves an LP again in a few pivots after a bound changes.
 #
-# Variables 0 to n - 1 are the columns z, and the next m are the rows A z. The tableau gives the m basic variables
-# as linear functions of the n others, and its last row holds the reduced costs. Every column has finite bounds,
-# so the sign of its reduced cost says at which one it sits, and the basis is always dual feasible.
+# Variables 0 to n - 1 are the columns z, and the next m are the rows A z. The tableau gives the m basic
+# variables as linear functions of the n others, and its last row holds the reduced costs. Every column has
+# finite bounds, so the sign of its reduced cost says at which one it sits, and the basis stays dual feasible.
 
 cdef double FEASIBLE = 1e-7  # a bound may be passed by this much, in the scaled problem
 cdef double OPTIMAL = 1e-9  # and a reduced cost may have the wrong sign by this much (Harris, 1973)
 cdef double LEAST_PIVOT = 1e-6
 cdef double NEGLIGIBLE = 1e-11  # what cancellation leaves of an entry
-cdef Py_ssize_t FRESH_PIVOTS = 3000  # after these, the tableau's rounding errors are dropped by starting again
+cdef Py_ssize_t FRESH_PIVOTS = 3000  # after these it starts again, to drop the tableau's rounding errors
 
 
 cdef class DualSimplex:
-    """Attributes:
+    """An LP whose columns' bounds a subclass changes between solves.
+
+    Attributes:
         work: the tableau's entries read or written so far.
     """
 
@@ -25,7 +27,7 @@ cdef class DualSimplex:
     cdef Py_ssize_t[::1] basic, nonbasic, entries  # the last is room for a list of columns
 
     def __init__(self, matrix, costs, lower, upper):
-        """`matrix` is A, with slightly perturbed costs as a last row. The bounds are the columns', then the rows'."""
+        """`matrix` is A, then a row of slightly perturbed costs. The bounds are those of all variables."""
         self.costs = costs
         self.original, self.tableau = matrix, np.empty_like(matrix)
         self.m, self.n = matrix.shape[0] - 1, matrix.shape[1]
@@ -37,8 +39,8 @@ cdef class DualSimplex:
         self.entries, self.pivots = np.empty(self.n, np.intp), FRESH_PIVOTS
 
     cdef double solve(self, double cutoff) noexcept nogil:
-        """The least cost; or inf if it is above the cutoff, there is no feasible point, or the pivots stall."""
-        cdef Py_ssize_t row, column
+        """The least cost; or inf if it is above the cutoff, no point is feasible, or the pivots stall."""
+        cdef Py_ssize_t row, column, k
         cdef double target, cost
         self.place()
         for _ in range(10 * (self.n + 10)):
@@ -50,8 +52,9 @@ cdef class DualSimplex:
             row = self.leaving_row()
             if row < 0:
                 return cost
-            target = fmin(fmax(self.values[self.basic[row]], self.lower[self.basic[row]]), self.upper[self.basic[row]])
-            column = self.entering_column(row, 1.0 if target > self.values[self.basic[row]] else -1.0)
+            k = self.basic[row]
+            target = fmin(fmax(self.values[k], self.lower[k]), self.upper[k])
+            column = self.entering_column(row, 1.0 if target > self.values[k] else -1.0)
             if column < 0:
                 break
             self.pivot(row, column, target)
@@ -130,7 +133,8 @@ cdef class DualSimplex:
 
     cdef void pivot(self, Py_ssize_t row, Py_ssize_t column, double target) noexcept nogil:
         """Exchange two variables, with the leaving one at `target`."""
-        cdef Py_ssize_t i, j, count = 0, n = self.n, leaving = self.basic[row], entering = self.nonbasic[column]
+        cdef Py_ssize_t i, j, count = 0, n = self.n
+        cdef Py_ssize_t leaving = self.basic[row], entering = self.nonbasic[column]
         cdef double *source = &self.tableau[row, 0]
         cdef double *other
         cdef Py_ssize_t *entries = &self.entries[0]
@@ -140,9 +144,10 @@ cdef class DualSimplex:
         self.values[leaving] = target
         self.basic[row], self.nonbasic[column] = entering, leaving
         for j in range(n):
-            source[j] = inverse if j == column else -inverse * source[j] if fabs(source[j]) > NEGLIGIBLE else 0
+            source[j] = -inverse * source[j] if fabs(source[j]) > NEGLIGIBLE else 0
             entries[count] = j
             count += source[j] != 0
+        source[column] = inverse
         for i in range(self.m + 1):
             other = &self.tableau[i, 0]
             factor = other[column]

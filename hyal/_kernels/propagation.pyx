@@ -71,7 +71,8 @@ cdef inline Span signed(Span size, Span a) noexcept nogil:
 
 cdef inline Span raised(Span a, double exponent) noexcept nogil:
     """The power of the part of `a` that is not negative."""
-    cdef double low = math.pow(fabs(fmax(a.low, 0)), exponent), high = math.pow(fabs(fmax(a.high, 0)), exponent)
+    cdef double low = math.pow(fabs(fmax(a.low, 0)), exponent)
+    cdef double high = math.pow(fabs(fmax(a.high, 0)), exponent)
     return Span(low, high) if exponent > 0 else Span(high, low)
 
 
@@ -147,8 +148,9 @@ cdef class Propagator:
         """New bounds that hold every feasible point with f <= cutoff, or None if there is no such point."""
         lower, upper = np.array(lower, float), np.array(upper, float)
         cdef double[::1] lows = lower, highs = upper
+        cdef double least
         cdef Py_ssize_t i, size = self.integer.shape[0]
-        if lows.shape[0] != size or highs.shape[0] != size or tolerances.shape[0] != self.outputs.shape[0] - 1:
+        if not lows.shape[0] == highs.shape[0] == size or tolerances.shape[0] != self.outputs.shape[0] - 1:
             raise ValueError("give bounds for each variable, and a tolerance for each constraint")
         with nogil:
             self.empty = False
@@ -158,7 +160,8 @@ cdef class Propagator:
                 self.forward()
                 self.cut(self.outputs[0], Span(-INFINITY, cutoff))
                 for i in range(tolerances.shape[0]):
-                    self.cut(self.outputs[1 + i], Span(-tolerances[i] if i < self.n_eq else -INFINITY, tolerances[i]))
+                    least = -tolerances[i] if i < self.n_eq else -INFINITY
+                    self.cut(self.outputs[1 + i], Span(least, tolerances[i]))
                 self.backward()
                 if self.empty or not self.take(lows, highs):
                     break

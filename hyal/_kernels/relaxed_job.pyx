@@ -14,7 +14,8 @@ cdef class RelaxedJob(Job):
     cdef void advance(self, double until) noexcept nogil:
         self.inner.allowance, self.inner.threads = self.allowance, self.threads
         self.inner.advance(until)
-        self.finished, self.evaluations, self.work = self.inner.finished, self.inner.evaluations, self.inner.work
+        self.finished = self.inner.finished
+        self.evaluations, self.work = self.inner.evaluations, self.inner.work
 
     def candidates(self):
         points, rows = self.inner.candidates()

@@ -1,11 +1,11 @@
 """Depth-first branch and bound for a small MILP, with no presolve and no cuts.
 
-It proves far less than HiGHS does, but starts at once and visits a node in tens of microseconds. That suits the
-many small neighbourhoods of a search.
+It proves far less than HiGHS does, but it starts at once and its nodes are cheaper. That suits the many
+small neighbourhoods of a search.
 """
 
 cimport cython
-from libc.math cimport INFINITY, ceil, fabs, floor, fmax, fmin, rint
+from libc.math cimport INFINITY, ceil, fabs, fdim, floor, fmax, fmin, rint
 from libc.string cimport memcpy
 
 import numpy as np
@@ -14,8 +14,9 @@ include "dual_simplex.pxi"
 
 cdef double WHOLE = 1e-6  # an integer this near a whole number is whole
 cdef double LEAST_CHANGE = 1e-3  # in cost that a branch is taken to make, as a share of the mean
+cdef double LEAST_MOVE = 0.01  # a shorter one would give a pseudocost that says little of a whole step
 cdef Py_ssize_t KEPT = 8  # the latest solutions
-cdef Py_ssize_t DEPTH_AN_INTEGER = 32
+cdef Py_ssize_t DEPTH_AN_INTEGER = 32  # a wide integer may be branched on again and again
 
 
 cdef struct Branch:
@@ -77,9 +78,9 @@ cdef class Tree(DualSimplex):
         return np.asarray(self.solutions)[latest], complete
 
     cdef void learn(self, Branch *branch, double cost) noexcept nogil:
-        cdef double distance = ceil(branch.value) - branch.value if branch.up else branch.value - floor(branch.value)
+        cdef double moved = fabs((ceil(branch.value) if branch.up else floor(branch.value)) - branch.value)
         if cost < INFINITY:
-            self.pseudocosts[0, branch.up, branch.column] += fmax(cost - branch.cost, 0) / fmax(distance, 0.01)
+            self.pseudocosts[0, branch.up, branch.column] += fdim(cost, branch.cost) / fmax(moved, LEAST_MOVE)
             self.pseudocosts[1, branch.up, branch.column] += 1
 
     cdef Py_ssize_t branching_column(self) noexcept nogil:

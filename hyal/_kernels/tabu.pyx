@@ -1,8 +1,9 @@
 """One walk of a tabu search (Glover, 1989), which proposes neighbours and is told their rows [f, h, g].
 
-Move 2 i takes integer i up by one, and move 2 i + 1 takes it down. A pair is two moves at once. A point's merit
-is f plus weighted violations, each in units of its typical change. The weights grow while their constraints
-are violated and shrink at feasible points, so the walk crosses the border of the feasible set back and forth.
+Move 2 i takes integer i up by one, and move 2 i + 1 takes it down. A pair is two moves at once.
+
+A point's merit is f plus weighted violations, each in units of its typical change. The weights grow while
+their constraints are violated and shrink at feasible points, so the walk goes in and out of the feasible set.
 """
 
 cimport cython
@@ -42,7 +43,8 @@ cdef class Walk:
         double tenure, weight_factors, weight_limits, uint64_t seed
     ):
         moves, outputs = changes.shape
-        self.places, self.lower, self.upper, self.couples, self.changes = places, lower, upper, couples, changes
+        self.places, self.lower, self.upper = places, lower, upper
+        self.couples, self.changes = couples, changes
         self.guarded, self.has_guards = guarded.view(np.uint8), guarded.any()
         self.n_eq, self.tolerances, self.tenure, self.state = n_eq, tolerances, tenure, seed
         self.most_pairs, self.most_couples = pair_counts
@@ -65,7 +67,7 @@ cdef class Walk:
 
     def pairs(self, const double[:, ::1] rows):
         """Given the singles' rows: the pairs that would have the best merits if their changes added up."""
-        cdef Py_ssize_t i, k, couple, total = self.couples.shape[0]
+        cdef Py_ssize_t i, k, couple, first, second, total = self.couples.shape[0]
         for i in range(self.single_count):
             for k in range(self.row.shape[0]):
                 self.changes[self.proposed[i, 0], k] = rows[i, k] - self.row[k]
@@ -75,9 +77,10 @@ cdef class Walk:
             self.list_touched()
         for i in range(min(total, self.most_couples)):
             couple = i if total <= self.most_couples else <Py_ssize_t>(self.uniform() * total)
-            if fmax(self.free_at[self.couples[couple, 0]], self.free_at[self.couples[couple, 1]]) <= self.iteration:
+            first, second = self.couples[couple, 0], self.couples[couple, 1]
+            if fmax(self.free_at[first], self.free_at[second]) <= self.iteration:
                 for k in range(4):
-                    self.consider(2 * self.couples[couple, 0] + (k & 1), 2 * self.couples[couple, 1] + (k >> 1))
+                    self.consider(2 * first + (k & 1), 2 * second + (k >> 1))
         return self.points(self.single_count)
 
     def advance(self, const double[:, ::1] rows, Py_ssize_t chosen):
@@ -109,7 +112,7 @@ cdef class Walk:
         return chosen
 
     cdef inline double uniform(self) noexcept:
-        """From the high bits of Knuth's linear congruential generator, which is ample for ties and tenures."""
+        """From the high bits of Knuth's linear congruential generator: ample for ties and tenures."""
         self.state = self.state * 6364136223846793005ULL + 1442695040888963407ULL
         return (self.state >> 11) / 9007199254740992.0
 
@@ -152,7 +155,8 @@ cdef class Walk:
             self.gains[move], self.touched_count[move] = 0, 0
             for k in range(self.row.shape[0] if self.is_within_bounds(move) else 0):
                 if self.changes[move, k] != 0:
-                    self.gains[move] += self.cost(k, self.row[k] + self.changes[move, k]) - self.cost(k, self.row[k])
+                    self.gains[move] += self.cost(k, self.row[k] + self.changes[move, k])
+                    self.gains[move] -= self.cost(k, self.row[k])
                     self.touched[move, self.touched_count[move]] = <int32_t>k
                     self.touched_count[move] += 1
 

@@ -99,7 +99,7 @@ class Policy:
     mixed_local_share: float = 8.0
     # Integer steps end after a number without a gain between these, which grow with the number of integers.
     # The least gives each kind of step a turn.
-    idle_integer_steps: tuple[Linear, Linear] = (Linear(5, 0.5, up_to=60), Linear(8, 3))
+    idle_integer_steps: tuple[Linear, Linear] = (Linear(5, 0.7, up_to=60), Linear(8, 3))
     integers: IntegerPolicy = field(default_factory=IntegerPolicy)
     # While no point is feasible, a gain must cut the largest violation to this share.
     violation_gain: float = 0.9

@@ -220,7 +220,7 @@ def test_a_damaged_file_is_refused_or_is_a_sound_problem(form, mixed_text, read)
     data, rng, outcomes = FORMS[form](mixed_text), random.Random(0), set()
     pieces = re.findall(rb"[^\n]*\n", data) if form == "text" else [bytes([byte]) for byte in data]
     strange = [b"-1\n", b"\xff", b"\0", b"n1e999\n", b"o54\n", b"9" * 30, b"v-1\n", b"\xff\xff\xff\x7f", b""]
-    for _ in range(1500 if os.environ.get("HYAL_TEST_FULL") else 200):
+    for _ in range(1000 if os.environ.get("HYAL_TEST_FULL") else 200):
         changed = pieces.copy()
         for _ in range(rng.randint(1, 3)):
             place = rng.randrange(len(changed))

@@ -34,7 +34,7 @@ def test_ten_jobs_are_assigned_to_ten_machines(seed):
     once = LinearConstraint(np.r_[np.kron(np.eye(10), np.ones(10)), np.kron(np.ones(10), np.eye(10))], 1, 1)
     best = milp(cost, constraints=once, bounds=Bounds(0, 1), integrality=1).fun
     model = {"bounds": [(0, 1)] * 100, "constraints": once, "integrality": True}
-    result = hyal.minimize(lambda x: cost @ x, **model, rng=seed, max_evals=1500)
+    result = hyal.minimize(lambda x: cost @ x, **model, rng=seed, max_evals=1000)
     assert result.success and result.fun < best + 0.5
 
 
@@ -92,7 +92,14 @@ def only(monkeypatch):
 
 def until(problem, best):
     """A run that ends with the iteration in which it has the best value."""
-    return hyal.solve(problem, seed=0, threads=1, callback=lambda r: r.maxcv < 1e-6 and r.fun < best + 1e-6)
+    return hyal.solve(
+        problem,
+        seed=0,
+        threads=1,
+        keep_searching=True,
+        max_evals=3e6,
+        callback=lambda r: r.maxcv < 1e-6 and r.fun < best + 1e-6,
+    )
 
 
 def reached_by_an_integer_step(result, best):

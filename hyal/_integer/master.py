@@ -19,7 +19,7 @@ from hyal._integer.workspace import Workspace
 class MILP(NamedTuple):
     """Minimize `costs @ z` with `row_lower <= matrix @ z <= row_upper` and `lower <= z <= upper`.
 
-    The rows already keep the cost below `cutoff`.
+    Only a cost below `cutoff` is of use. If that is finite, it also limits the first row, the objective.
     """
 
     costs: Floats
@@ -103,7 +103,7 @@ class Master:
             np.concatenate([lower, self._extra_lower]),
             np.concatenate([upper, np.full(extra, np.inf)]),
             np.concatenate([space.variables.integer, np.zeros(extra, bool)]),
-            np.inf if any_point or self._prices.any() else limits[0],
+            limits[0],
         )
 
     def _sides(self, tangents: Tangents, multipliers: Floats | None) -> tuple[Floats, Flags]:

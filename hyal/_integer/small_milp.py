@@ -24,6 +24,8 @@ def solve_small(
     base = np.where(free, 0.0, program.lower)
     whole, held = program.matrix.toarray(), program.matrix @ base
     matrix, low, high = whole[:, columns], program.row_lower - held, program.row_upper - held
+    if program.cutoff < np.inf:  # the tree prunes by it, and a row parallel to the costs gives tiny pivots
+        high[0] = np.inf
     lower, upper = program.lower[columns], program.upper[columns]
     ends = np.where(matrix == 0, 0.0, [matrix * lower, matrix * upper])
     least, most = ends.min(axis=0).sum(axis=1), ends.max(axis=0).sum(axis=1)

@@ -29,6 +29,15 @@ def searched(program, work=1e9):
         return solve_small(program, np.full(size, np.nan), np.zeros((2, 2, size)), 0.0, work, rng)[0]
 
 
+def below(program, cutoff):
+    return program._replace(
+        matrix=csr_array(np.vstack([program.costs, program.matrix.toarray()])),
+        row_lower=np.append(-np.inf, program.row_lower),
+        row_upper=np.append(cutoff, program.row_upper),
+        cutoff=cutoff,
+    )
+
+
 def test_it_finds_what_highs_finds():
     rng, feasible = np.random.default_rng(0), []
     for _ in range(60):
@@ -42,7 +51,8 @@ def test_it_finds_what_highs_finds():
             rows = program.matrix @ z
             assert np.maximum(rows - program.row_upper, program.row_lower - rows).max() < 1e-3
             assert np.abs(z - z.round())[program.integer].max() < 1e-5
-            assert not searched(program._replace(cutoff=best - 1e-3)).points
+            assert searched(below(program, best + 1e-3)).points
+            assert not searched(below(program, best - 1e-3)).points
     assert 10 < sum(feasible) < 55
 
 

@@ -17,6 +17,7 @@ from hyal._model.contracts import Local
 from hyal._registry.settings import Settings
 
 _WITHIN = 0.5  # the share of each tolerance that a pass may use
+_HELD = 1e-2  # Newton steps leave less than this share of a tolerance, if they can
 _SPECULATED = 2  # differences are asked for ahead if they take at most this many rounds
 
 
@@ -58,6 +59,10 @@ def _step_sqp(
     )
     # Noise can make two inequalities that enclose a thin slab contradict each other.
     slack = np.concatenate([[0.0], ~problem.equality * problem.noise[1:]])
+    if problem.central and not problem.relative_noise and problem.is_feasible(x, row):
+        # Equalities that agree only to within their tolerances are held where they are.
+        slack[1:] = np.where(problem.equality & (np.abs(row[1:]) > _HELD * problem.tolerances), row[1:], 0.0)
+    is_shifted = bool(slack.any())
     run = Stepper(
         *(x[moving], row - slack, jacobian, problem.n_eq, problem.lower[moving], problem.upper[moving]),
         *(problem.units, np.maximum(_WITHIN * problem.tolerances, 2 * problem.noise[1:])),
@@ -92,7 +97,7 @@ def _step_sqp(
             if speculates and first_trial:
                 yield Ahead(np.vstack([x, problem.differences(row).points(x, problem.central)]))
             row = (yield x[None])[0]
-            run.tell(row - slack if problem.relative_noise else row)
+            run.tell(row - slack if is_shifted else row)
         elif wants == Wants.JACOBIAN:
             run.tell((yield from problem.jacobian(x, row)))
         else:
@@ -100,7 +105,7 @@ def _step_sqp(
         first_trial = wants != Wants.VALUES
     end = placed(run.x)
     end = origin if np.array_equal(end, origin) else end
-    return end, (yield from problem.row(end)) if problem.relative_noise else run.row
+    return end, (yield from problem.row(end)) if is_shifted else run.row
 
 
 def _solve(problem: LocalProblem, solver: Local, scaling: Scaling, evaluate: Evaluate) -> Floats:

@@ -254,3 +254,11 @@ def gather(dict known, points, Py_ssize_t width):
                 values[i] = NAN
         values += width
     return rows, complete
+
+
+def keep(dict known, dict new, list rows):
+    """Move the first keys of `new` to `known`, each with its row. One whose row is None stays."""
+    for key, row in zip(list(new), rows):
+        if row is not None:
+            known[key] = row
+            del new[key]

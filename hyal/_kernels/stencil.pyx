@@ -80,3 +80,20 @@ def fit_parabolas(const double[:, ::1] slopes, const double[:, ::1] steps):
             slope = (b * one - a * other) / (b - a)
             out[i, j] = slope if isfinite(slope) else one if isfinite(one) else other
     return fitted
+
+
+def plain_slopes(
+    const double[:, :] rows, const double[:] row, const double[:, :] steps, const double[:] jumps
+):
+    """(rows - row) / steps, and whether each is finite and its change within its entry of `jumps`."""
+    cdef Py_ssize_t i, j
+    cdef bint plain = True
+    if not rows.shape[1] == row.shape[0] == jumps.shape[0] or steps.shape[0] != rows.shape[0]:
+        raise ValueError("the rows have the wrong size")
+    slopes = empty((rows.shape[0], rows.shape[1]))
+    cdef double[:, ::1] out = slopes
+    for i in range(rows.shape[0]):
+        for j in range(rows.shape[1]):
+            out[i, j] = (rows[i, j] - row[j]) / steps[i, 0]
+            plain = plain and fabs(rows[i, j] - row[j]) <= jumps[j] and isfinite(out[i, j])
+    return slopes, plain

@@ -4,7 +4,7 @@ import numpy as np
 
 from hyal._arrays import Floats, Indices
 from hyal._evaluation.steps import Either, Steps
-from hyal._kernels.stencil import Stencil, fit_parabolas
+from hyal._kernels.stencil import Stencil, fit_parabolas, plain_slopes
 
 # One request holds at most this many numbers (8 MB), so that memory grows with n and not with n^2.
 _REQUEST_SIZE = 1 << 20
@@ -44,9 +44,10 @@ class Differences:
             taken = np.where(is_far[:, None], long, short)
         else:
             rows, taken = yield from self.neighbours(x, self._twice if central else self._moving, steps)
-        changes = rows - row
-        plain = np.abs(changes) <= jumps
-        slopes = changes / taken
+        slopes, all_plain = plain_slopes(rows, row, taken, jumps)
+        if all_plain and not central:
+            return slopes.T
+        plain = np.abs(rows - row) <= jumps
         if 0 in plain.tobytes():
             if central:
                 others = np.roll(slopes, len(self._moving), axis=0)

@@ -140,7 +140,9 @@ class LocalProblem:
         self.exact = given is not None and bool(given[1].all())
         if given is not None and self.exact:
             return given[0]
-        jumps = _JUMP_SHARE * (np.abs(row) + self.spreads) + 30 * np.sqrt(self.noise * self.spreads)
+        jumps = _JUMP_SHARE * (np.abs(row) + self.spreads)
+        if self.relative_noise:
+            jumps += 30 * np.sqrt(self.noise * self.spreads)
         jacobian = yield from self.differences(row).jacobian(x, row, self.central, jumps)
         return jacobian if given is None else np.where(given[1][:, None], given[0], jacobian)
 

@@ -15,7 +15,7 @@ from hyal._evaluation import threads
 from hyal._evaluation.budget import Stop
 from hyal._evaluation.steps import Request
 from hyal._kernels.job import Job, run_wave
-from hyal._kernels.rows import missing
+from hyal._kernels.rows import gather, keep, missing
 from hyal._model.result import Status
 from hyal._search.context import Context
 
@@ -75,13 +75,15 @@ class Calls(Evaluator):
                 self._call(points, new, budget.remaining)
         finally:
             rows = None
-            context.open()
-            self.adopt(strangers)
+            if strangers or not context.is_open:
+                context.open()
+                self.adopt(strangers)
             if context.is_open:
-                rows, _ = context.stored.gather(points, len(context.scales.spreads))
+                rows, _ = gather(context.stored.rows, points, len(context.scales.spreads))
                 context.archive.offer(points, rows)
         self.check(unmet=bool(new))
-        context.stored.trim(1 if rows is None else rows.shape[1])
+        if rows is not None:
+            context.stored.trim(rows.shape[1])
         return rows
 
     def adopt(self, keys: list[bytes]) -> None:
@@ -123,9 +125,9 @@ class Calls(Evaluator):
     def _call(self, points: Floats, new: dict[bytes, int], most: int, deadline: float | None = None) -> None:
         """Evaluate the first `most` of the new points, and take those that finish out of `new`."""
         context, budget = self._context, self._budget
-        black_box, keys, known = context.black_box, [*new][:most], context.stored.rows
-        rows: list[Any] = [None] * len(keys)
-        fresh = points if len(keys) == len(points) else points.take([*new.values()][:most], 0)
+        black_box = context.black_box
+        rows: list[Any] = [None] * min(len(new), most)
+        fresh = points if len(rows) == len(points) else points.take([*new.values()][:most], 0)
         uncounted = black_box.count - budget.count
         if self._watch is not None:
             black_box.watch = self._reporter(self._watch, uncounted)
@@ -134,10 +136,7 @@ class Calls(Evaluator):
                 black_box.evaluate(context.variables.expand(fresh), rows, deadline or budget.deadline)
         finally:
             budget.count, black_box.watch = black_box.count - uncounted, None
-            for key, row in zip(keys, rows, strict=True):
-                if row is not None:
-                    known[key] = row
-                    del new[key]
+            keep(context.stored.rows, new, rows)
 
     def _reporter(self, watch: Watch, uncounted: int) -> Callable[[], None]:
         """What keeps the count moving through a slow batch."""

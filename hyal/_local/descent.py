@@ -86,13 +86,13 @@ class Descent:
             odd = (self._sizes < self._width / _ODD) | (self._sizes > _ODD * self._width)
             sizes[problem.moving] = np.where(odd, self._sizes, sizes[problem.moving])
         return LocalEnd(
-            *(
-                self.x,
-                self.row,
-                certificate and certificate.multipliers,
-                certificate and certificate.residuals,
-            ),
-            *(stationary, certified, problem.tolerances_at(self.x)),
+            self.x,
+            self.row,
+            certificate.multipliers if certificate else None,
+            certificate.residuals if certificate else None,
+            stationary,
+            certified,
+            problem.tolerances_at(self.x),
             gradient=problem.gradient(self.x),
             noise=problem.noise if problem.saw_noise else None,
             work=(problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),

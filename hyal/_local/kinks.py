@@ -69,7 +69,7 @@ class _Bundle:
             return None
         weights = solved[1][: len(order)]
         self.idle[order[weights != 0]] = 0
-        multipliers = np.bincount(self.outputs[order], weights, len(row))
+        multipliers = np.asarray(np.bincount(self.outputs[order], weights, len(row)), float)
         return length * solved[0][:-1], length * float(solved[0][-1]), multipliers
 
 

@@ -24,6 +24,7 @@ _REMEMBERED = 64
 _FIRST_PRICE = 100.0
 # A difference that changes an output by this share of its size and spread may have crossed a jump.
 _JUMP_SHARE = 1e-3
+_JUMP_STEPS = 30.0  # so may one that changes it by this many times what is usual over a noisy step
 _NOISE_ALLOWED = 4.0  # a violation of this many standard deviations cannot be told from none
 # With more workers than this for each variable, there are enough to take each difference twice.
 _HEDGING_WORKERS = 4
@@ -141,8 +142,8 @@ class LocalProblem:
         if given is not None and self.exact:
             return given[0]
         jumps = _JUMP_SHARE * (np.abs(row) + self.spreads)
-        if self.relative_noise:
-            jumps += 30 * np.sqrt(self.noise * self.spreads)
+        if self.relative_noise:  # the steps are longer then, by the root of the noise
+            jumps += _JUMP_STEPS * np.sqrt(self.noise * self.spreads)
         jacobian = yield from self.differences(row).jacobian(x, row, self.central, jumps)
         return jacobian if given is None else np.where(given[1][:, None], given[0], jacobian)
 

@@ -20,7 +20,7 @@ from hyal._local.regression import Quadratics, term_count
 LARGEST_RADIUS = 0.5
 # Below this times sqrt(noise / spread), a smooth function is lost in its noise: only a kink needs less.
 _SMALLEST_RADIUS = 0.03
-# Models that fit only below this multiple of the same root have met a kink, along which they can miss a slope.
+# Models that fit only below this multiple of the same root have met a kink, and can miss a slope along it.
 # A radius of the second number is wide enough under any noise.
 _SMOOTH_RADIUS, _WIDE_RADIUS = 0.5, 0.02
 # A step is taken if it gains this share of what the models promised, and the radius grows at the second.

@@ -125,7 +125,7 @@ def _tolerances(context: Context, chosen: Choice) -> Floats:
     resolution that a local solve measured at x."""
     if not context.is_open:
         return np.empty(0)
-    usual, end = context.scales.tolerances, chosen.end or (chosen.found and chosen.found.end)
+    usual, end = context.scales.tolerances, chosen.end or (chosen.found.end if chosen.found else None)
     usual = np.array(np.broadcast_to(usual, len(chosen.row) - 1))
     if end is None or context.task.tolerance_is_given:
         return usual

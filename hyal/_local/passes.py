@@ -59,7 +59,7 @@ def _step_sqp(
     )
     # Noise can make two inequalities that enclose a thin slab contradict each other.
     slack = np.concatenate([[0.0], ~problem.equality * problem.noise[1:]])
-    if problem.central and not problem.relative_noise and problem.is_feasible(x, row):
+    if problem.n_eq and not problem.relative_noise and problem.is_feasible(x, row):
         # Equalities that agree only to within their tolerances are held where they are.
         slack[1:] = np.where(problem.equality & (np.abs(row[1:]) > _HELD * problem.tolerances), row[1:], 0.0)
     is_shifted = bool(slack.any())

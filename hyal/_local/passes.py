@@ -1,5 +1,7 @@
 """One run of a solver on a freshly scaled model."""
 
+import logging
+
 import numpy as np
 
 from hyal._arrays import Floats
@@ -109,7 +111,7 @@ def _step_sqp(
 
 
 def _solve(problem: LocalProblem, solver: Local, scaling: Scaling, evaluate: Evaluate) -> Floats:
-    """Call a solver with the blocking contract. A numerical failure of hyal's own leaves it at its start."""
+    """Call a solver with the blocking contract. A numerical failure leaves it at its start."""
     in_kernels = problem.derivatives is not None and problem.view.evaluate is not None
 
     def outside(request: Request) -> Floats:
@@ -128,8 +130,11 @@ def _solve(problem: LocalProblem, solver: Local, scaling: Scaling, evaluate: Eva
             problem.holds_blas = True
             end = np.array(solver.solve(ScaledModel(problem, scaling, outside), np.zeros(size)), dtype=float)
     except (np.linalg.LinAlgError, ArithmeticError) as error:
-        if error is problem.foreign_error or not isinstance(solver, Settings):
+        # A division by zero in a user's solver is more likely a mistake, which they will want to see.
+        is_mistake = isinstance(error, ZeroDivisionError) and not isinstance(solver, Settings)
+        if error is problem.foreign_error or is_mistake:
             raise
+        logging.getLogger("hyal").info("A local solve has failed: %r.", error)
         return np.zeros(size)
     finally:
         problem.holds_blas = False

@@ -1,4 +1,4 @@
-"""The evaluators that answer a request at once: Python calls, and a compiled program.
+"""The evaluators that answer a request at once: Python calls here, and a compiled program in `waves.py`.
 
 Each projects the points, counts them, offers them to the archive, and raises `Stop` at a limit.
 """
@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation import threads
+from hyal._evaluation.black_box import UNUSABLE
 from hyal._evaluation.budget import Stop
 from hyal._evaluation.steps import Request
-from hyal._kernels.job import Job, run_wave
 from hyal._kernels.rows import gather, keep, missing
 from hyal._model.result import Status
 from hyal._search.context import Context
 
 # Kernels pause this often, and a slow batch reports this often, for Ctrl-C, `max_time` and the progress line.
-_PAUSE_SECONDS = 0.1
+PAUSE_SECONDS = 0.1
 
 Watch = Callable[[Context], None]
 
@@ -66,18 +65,16 @@ class Calls(Evaluator):
         """The rows of these points; or None while no point has been usable."""
         context, budget = self._context, self._budget
         points = context.variables.project(request)  # type: ignore[arg-type]
-        strangers: list[bytes] = []
         new = missing(context.stored.rows, points, len(points))
         try:
             if new and context.black_box.has_journal:
-                self._replay(new, strangers)
+                self._replay(new)
             if new:
                 self._call(points, new, budget.remaining)
         finally:
             rows = None
-            if strangers or not context.is_open:
+            if not context.is_open:
                 context.open()
-                self.adopt(strangers)
             if context.is_open:
                 rows, _ = gather(context.stored.rows, points, len(context.scales.spreads))
                 context.archive.offer(points, rows)
@@ -104,6 +101,8 @@ class Calls(Evaluator):
         """Count a paid evaluation and keep its row. Returns whether its point is new."""
         rows = self._context.stored.rows
         self._budget.count += 1
+        if row is not UNUSABLE and rows.get(key) is UNUSABLE:  # a failed job was run again
+            del rows[key]
         return key not in rows and rows.setdefault(key, row) is row
 
     def real_row(self, x: Floats) -> Floats:
@@ -115,12 +114,19 @@ class Calls(Evaluator):
             self._budget.count = count
         return context.stored.gather(x[None], len(context.scales.spreads))[0][0]
 
-    def _replay(self, new: dict[bytes, int], strangers: list[bytes]) -> None:
+    def _replay(self, new: dict[bytes, int]) -> None:
+        """Read the journal until it has answered the new points, which leave `new`. Others are adopted."""
+        context, strangers = self._context, []
         for key, row in self.records():
             if self.store(key, row) and new.pop(key, None) is None:
                 strangers.append(key)
             if not new:
-                return
+                break
+        if strangers:
+            context.open()
+            self.adopt(strangers)
+            if context.is_open and context.archive.referee.reached:
+                raise Stop(Status.TARGET_REACHED)
 
     def _call(self, points: Floats, new: dict[bytes, int], most: int, deadline: float | None = None) -> None:
         """Evaluate the first `most` of the new points, and take those that finish out of `new`."""
@@ -140,79 +146,12 @@ class Calls(Evaluator):
 
     def _reporter(self, watch: Watch, uncounted: int) -> Callable[[], None]:
         """What keeps the count moving through a slow batch."""
-        due = perf_counter() + _PAUSE_SECONDS
+        due = perf_counter() + PAUSE_SECONDS
 
         def report() -> None:
             nonlocal due
             if (now := perf_counter()) >= due:
-                self._budget.count, due = self._context.black_box.count - uncounted, now + _PAUSE_SECONDS
+                self._budget.count, due = self._context.black_box.count - uncounted, now + PAUSE_SECONDS
                 watch(self._context)
 
         return report
-
-
-class Kernels(Evaluator):
-    """A compiled problem: points go through its program, and jobs run in waves."""
-
-    def evaluate(self, request: Request) -> Floats | None:
-        """The rows of these points; or None for a job, once it has finished."""
-        if isinstance(request, Job):
-            for _ in self.wave([request]):
-                pass
-            return None
-        context, budget = self._context, self._budget
-        assert context.view.compiled is not None
-        points = context.variables.project(request[: budget.remaining])
-        rows = context.view.compiled.program.evaluate(points)
-        if 0 in (finite := np.isfinite(rows)).tobytes():
-            rows[~finite.all(axis=1)] = np.nan
-        budget.count += len(points)
-        context.archive.offer(points, rows)
-        self.check(unmet=len(points) < len(request))
-        return rows
-
-    def wave(self, jobs: list[Job]) -> Iterator[int]:
-        """Run the jobs, and give the position of each in turn once it is counted and in the archive.
-
-        They run side by side if the budget covers their allowances. Otherwise they run one by one, which
-        gives the same bits and lets `max_evals` cut the last one short.
-        """
-        budget, ran, merged = self._budget, 0, 0
-        together = sum([job.allowance for job in jobs]) <= budget.remaining
-        try:
-            while merged < len(jobs):
-                job = jobs[merged]
-                cut = not together and job.allowance > budget.remaining
-                if cut:
-                    job.allowance = budget.remaining
-                if merged == ran:
-                    ran = len(jobs) if together else merged + 1
-                    self._run(jobs[merged:ran])
-                merged += 1
-                within = job.evaluations <= budget.remaining  # an earlier activity may have spent some since
-                self._merge(job)
-                self.check(unmet=not within or (cut and job.evaluations == job.allowance))
-                yield merged - 1
-        finally:
-            for job in jobs[merged:ran]:
-                self._merge(job)
-
-    def _run(self, jobs: list[Job]) -> None:
-        context, budget = self._context, self._budget
-        while not run_wave(jobs, threads.share(context.task.threads), self._seconds()):
-            count = budget.count
-            try:
-                budget.count += sum([job.evaluations for job in jobs])
-                if self._watch is not None:
-                    self._watch(context)
-                budget.check()
-            finally:
-                budget.count = count
-
-    def _seconds(self) -> float:
-        return min(_PAUSE_SECONDS, self._budget.deadline - perf_counter())
-
-    def _merge(self, job: Job) -> None:
-        if job.evaluations <= self._budget.remaining:
-            self._context.archive.offer(*job.candidates())
-        self._budget.count += min(job.evaluations, self._budget.remaining)

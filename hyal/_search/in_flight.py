@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation.black_box import UNUSABLE
 from hyal._evaluation.budget import Stop
 from hyal._evaluation.steps import Ahead, Either
 from hyal._kernels.job import Job
@@ -89,8 +88,6 @@ class InFlight:
     def keep(self, key: bytes, row: Any) -> Wanting | None:
         """Put an answer in the archive. Returns who waits for it, or None if nobody has asked for it."""
         context = self._context
-        if row is not UNUSABLE and context.stored.rows.get(key) is UNUSABLE:  # a failed job was run again
-            del context.stored.rows[key]
         is_new, wanting = self._calls.store(key, row), self._wanted.pop(key, None)
         self._queued.discard(key)
         context.open()

@@ -16,7 +16,7 @@ from hyal._model.result import Result, Status
 from hyal._search import policy
 from hyal._search.context import Context, Task
 from hyal._search.drivers import run_in_flight, run_in_waves
-from hyal._search.evaluators import Calls, Kernels, Watch
+from hyal._search.evaluators import Calls, Watch
 from hyal._search.in_flight import InFlight
 from hyal._search.messages import CAPS
 from hyal._search.opening import Opening
@@ -24,6 +24,7 @@ from hyal._search.record import Record
 from hyal._search.scheduler import Scheduler
 from hyal._search.stored import Stored
 from hyal._search.verdict import Choice, choose, conclude
+from hyal._search.waves import Kernels
 from hyal._tracing.trace import Untraceable
 
 logger = logging.getLogger("hyal")

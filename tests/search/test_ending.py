@@ -3,12 +3,14 @@
 import os
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 import hyal
 from hyal import Status
+from hyal._search import waves
 
 
 def rugged(x):
@@ -54,6 +56,27 @@ def test_stop_iteration_from_a_jac_comes_out_as_itself():
         hyal.solve(problem, seed=0)
 
 
+def test_a_numerical_failure_of_a_users_solver_ends_only_that_solve():
+    class Singular:
+        def solve(self, model, x):
+            return np.linalg.solve(np.zeros((2, 2)), x)
+
+    result = hyal.solve("gomez_levy", local=Singular(), seed=0)
+    assert result.fun == pytest.approx(-1.0316284, abs=1e-5)
+
+
+def test_a_step_that_cannot_pause_is_abandoned_at_the_deadline(monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr(waves, "_DENSE_STEP_VARIABLES", 0)
+    whole = hyal.solve("g07", seed=1)
+    monkeypatch.setattr(waves, "run_wave", lambda *arguments: released.wait(600))
+    try:
+        result = hyal.solve("g07", seed=1, max_time=1)
+    finally:
+        released.set()
+    assert whole.success and result.status is Status.MAX_TIME and np.isfinite(result.fun)
+
+
 def test_an_exceptions_own_result_is_left_alone():
     class Failed(Exception):
         result = "the solver's log"
@@ -88,12 +111,12 @@ def problem(size, **options):
 def counts():
     return {pool["num_threads"] for pool in threadpoolctl.threadpool_info() if pool["user_api"] == "blas"}
 
-before, seen = counts(), set()
+before, seen, once = counts(), set(), hyal.Config(max_iterations=1)
 for result in (
     hyal.solve(problem(120, compile=False), seed=1, max_evals=700, local="slsqp"),
     hyal.solve(problem(120, compile=False), seed=1, max_evals=1500),
     hyal.solve(problem(12, compile=False), seed=1, max_evals=300, local="trust_region"),
-    hyal.solve(problem(400), seed=1, max_evals=60, callback=lambda _: seen.update(counts())),
+    hyal.solve(problem(400), seed=1, config=once, callback=lambda _: seen.update(counts())),
 ):
     print(hashlib.sha256(result.history.x.tobytes() + result.x.tobytes()).hexdigest(), result.nfev)
 assert seen == counts() == before

@@ -12,7 +12,7 @@ from hyal import Status
 from hyal._evaluation.budget import Budget, Stop
 from hyal._kernels.job import Job
 from hyal._search import evaluators, stored
-from hyal._search.evaluators import Kernels
+from hyal._search.waves import Kernels
 
 
 def status_of(call, *arguments, **keywords):
@@ -53,7 +53,7 @@ def test_the_target_stops_only_at_a_feasible_point():
 
 
 def test_a_watcher_sees_the_count_move_inside_a_slow_batch(monkeypatch):
-    monkeypatch.setattr(evaluators, "_PAUSE_SECONDS", 0.001)
+    monkeypatch.setattr(evaluators, "PAUSE_SECONDS", 0.001)
     counts = []
     search = opened(
         lambda x: time.sleep(0.002) or 1.0, watch=lambda context: counts.append(context.budget.count)

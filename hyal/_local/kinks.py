@@ -80,6 +80,8 @@ def descend_across_kinks(
     moving, units, origin, size = problem.moving, problem.units, x, len(problem.moving)
     problem.rescale(units, central=False)
     lengths = row_lengths((yield from problem.jacobian(x, row)), units)
+    if not lengths[0]:  # on a plateau, planes show nothing
+        return x, row, None
     lengths = np.where(lengths > 0, lengths, problem.spreads)
     lower, upper = ((side - origin)[moving] / units for side in (problem.lower, problem.upper))
     bundle, length, shortest, price = _Bundle(size), _FIRST_STEP, _SHORTEST_STEP, 1.0

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hyal._arrays import Floats
+from hyal._evaluation.scales import failure_values
 from hyal._evaluation.steps import Steps
 from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._model.contracts import violation
@@ -64,6 +65,8 @@ def poll_neighbours(problem: LocalProblem, x: Floats, row: Floats) -> Steps[Poll
         points, rows = yield from _both_sides(problem, x, row, tried)
         if (better := _better(problem, x, row, points, rows)) is not None:
             return Poll(False, better)
+        if row[0] in failure_values(np.append(rows[rows[:, 0] <= row[0], 0], row[0])[:, None]):
+            return Poll(False)
         if _changes(rows, row)[:, 0].any():
             return Poll(True)
     return Poll(is_constant(problem, x))

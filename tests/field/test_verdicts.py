@@ -30,6 +30,13 @@ def test_generated_problems_give_no_false_success(first):
     assert sum(outcome.success for outcome in outcomes.values()) >= 8
 
 
+# A plateau of noise, a noisy kink, a flat tail, an unusable start, a wrong jac, and a start that fails.
+@pytest.mark.parametrize("seed", [851, 2206, 2278, 3274, 2369, 5570])
+def test_generated_problems_that_tempt_a_false_success(seed):
+    outcome = run_case(seed)
+    assert outcome.is_right >= outcome.success
+
+
 def rounded_equality(**options):
     problem = hyal.Problem(
         bowl, BOX, eq=lambda x: printed(700 + 90 * x[0] + 70 * x[1]) - 731.3013, compile=False

@@ -1,18 +1,20 @@
 """A model's rows in two forms: a graph for the kernels, and a plain Python function that checks it."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from hyal._arrays import Floats
 from hyal._model.functions import Layout
-from hyal._structure.builder import ARITHMETIC, CONST, WHERE
+from hyal._structure.builder import ARITHMETIC, CONST, SQUARE
 from hyal._tracing.graph import Graph
 from hyal._tracing.tape import MEANINGS
 from hyal._tracing.trace import Trace
 
-_FUNCTIONS = MEANINGS | ARITHMETIC
+_FUNCTIONS = MEANINGS | ARITHMETIC | {SQUARE: lambda a: a * a}
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,19 +24,25 @@ class Rows:
     nonlinear: Graph
     linear: csr_array
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Rows, (self.nonlinear, self.linear)
+
+    @cached_property
+    def _steps(self) -> list[tuple[int, Any, int, int, int]]:
+        graph = self.nonlinear
+        made = graph.n_inputs + np.flatnonzero(graph.ops[graph.n_inputs :] != CONST)
+        functions = map(_FUNCTIONS.get, graph.ops[made].tolist())
+        return list(zip(made.tolist(), functions, *graph.operands[made].T.tolist(), strict=True))
+
     def __call__(self, x: Floats) -> Floats:
-        graph, first = self.nonlinear, self.nonlinear.n_inputs
-        values = [*x.tolist(), *graph.constants[first:].tolist()]
-        made = first + np.flatnonzero(graph.ops[first:] != CONST)
-        steps = zip(made.tolist(), graph.ops[made].tolist(), *graph.operands[made].T.tolist(), strict=True)
+        graph = self.nonlinear
+        values = [*x.tolist(), *graph.constants[graph.n_inputs :].tolist()]
         with np.errstate(all="ignore"):
-            for node, op, a, b, c in steps:
+            for node, function, a, b, c in self._steps:
                 if b < 0:
-                    values[node] = _FUNCTIONS[op](values[a])
-                elif op != WHERE:
-                    values[node] = (
-                        _FUNCTIONS[op](values[a], values[b]) * 1.0
-                    )  # a truth value becomes a number
+                    values[node] = float(function(values[a]))
+                elif c < 0:
+                    values[node] = float(function(values[a], values[b]))
                 else:
                     values[node] = values[b if values[a] else c]
             return np.array([values[node] for node in graph.outputs.tolist()], float) + self.linear @ x

@@ -45,3 +45,9 @@ class ProblemView:
     implied: Flags | None = None
     linear_rows: Callable[[], tuple[Any, Flags]] | None = None
     noise: Floats | None = None
+
+    @property
+    def unbounded(self) -> Flags:
+        """True for each variable with an open side that the constraints do not close."""
+        is_open = self.variables.open_lower | self.variables.open_upper
+        return is_open if self.implied is None else is_open & ~self.implied

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -96,7 +96,9 @@ class IntegerSearch:
     ) -> Steps[IntegerEnd]:
         """`best` is the incumbent and `lead` its standing. `optima` come best first."""
         space, policy = self._space, self._space.policy
-        space.scales, space.region, space.best, space.lead = scales, region, best, lead
+        # A start from a MILP or a relaxation has entries like 1e-15, which say nothing of a variable's size.
+        space.scales = scales if scales.measured else replace(scales, measured=True)
+        space.region, space.best, space.lead = region, best, lead
         space.optima, space.known = optima, known
         space.rng, space.ends, space.settled = np.random.default_rng(seed), [], False
         space.work = space.spent = 0.0

@@ -38,8 +38,8 @@ class Descent:
 
     def __init__(self, problem: LocalProblem, solver: Local, start: Start, x: Floats, row: Floats) -> None:
         self.problem, self.solver, self.start, self.x, self.row = problem, solver, start, x, row
-        variables, scales, moving = problem.view.variables, problem.scales, problem.moving
-        self._open = (variables.open_lower | variables.open_upper)[moving]
+        scales, moving = problem.scales, problem.moving
+        self._open = problem.view.unbounded[moving]
         self._width, self._origin = start.width[moving], x[moving]
         self._sizes: Floats | None = None  # those measured here
         if scales.responses is not None:
@@ -60,6 +60,8 @@ class Descent:
     def has_odd_sizes(self) -> bool:
         """Whether a variable with no useful bounds starts far from order 1."""
         at = np.abs(self._origin)
+        if self.problem.derivatives is not None and len(at) > _MEASURED_VARIABLES:
+            return self.is_loose()
         return bool((self._open & (at > 0) & ((at < 1 / _ODD) | (at > _ODD))).any()) or self.is_loose()
 
     def can_move(self) -> bool:

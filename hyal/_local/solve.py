@@ -42,7 +42,7 @@ def _solve_compiled(
 ) -> Steps[LocalEnd]:
     """The kernel's solve. It knows only the units that it is given, and no kinks, so Python may step in."""
     variables, sizes = view.variables, None
-    if not scales.measured and (variables.has_open_bounds or variables.is_loose(start.x, start.width)):
+    if not scales.measured and (view.unbounded.any() or variables.is_loose(start.x, start.width)):
         descent = yield from _begin(view, solver, scales, start)
         if descent.can_move():
             if (yield from descent.measure_start()):

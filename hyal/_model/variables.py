@@ -49,7 +49,6 @@ class Variables:
             _is_open(-self.lower, -self.upper),
             _is_open(self.upper, self.lower),
         )
-        self.has_open_bounds = bool(self.open_lower.any() or self.open_upper.any())
         self.size, self.margin = len(self.free), _INTEGER_MARGIN * self.integer
         self.continuous = self.size - int(self.integer.sum())
         self.project = Projection(self.lower, self.upper, self.integer)

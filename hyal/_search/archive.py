@@ -122,4 +122,5 @@ class Archive:
             return first
         prices = np.where(np.isfinite(best.end.multipliers), 2 * np.abs(best.end.multipliers), first)
         # A mirror image of the optimum has the same multipliers on other constraints.
-        return np.maximum(prices, (prices * spreads[1:]).max(initial=0.0) / spreads[1:])
+        mirrored = (prices * spreads[1:]).max(initial=0.0) / spreads[1:]
+        return np.maximum(prices, np.minimum(mirrored, first))  # one exponential's spread may be 1e30

@@ -49,7 +49,8 @@ class Scheduler:
         context, policy = self._context, self._context.policy
         if self._plan is self._opening or context.view.compiled is None or context.record.is_limited:
             return 1
-        return min(policy.least_wave + int(policy.wave_growth * self._ended), policy.most_wave)
+        least = policy.least_wave if context.variables.size < policy.large else 1  # a large solve is costly
+        return min(least + int(policy.wave_growth * self._ended), policy.most_wave)
 
     def review(self) -> None:
         """Let the plan see points that arrived while no activity ended."""

@@ -66,7 +66,9 @@ class Variables:
     @staticmethod
     def is_loose(x: Floats, width: Floats) -> bool:
         """Whether a region is like +-1e9 around an x like 1, and so says nothing of the functions' scale."""
-        return max(width.tolist(), default=0.0) > _LOOSE and bool((width > _LOOSE * np.maximum(np.abs(x), 1.0)).any())
+        return max(width.tolist(), default=0.0) > _LOOSE and bool(
+            (width > _LOOSE * np.maximum(np.abs(x), 1.0)).any()
+        )
 
     def expand(self, points: Floats) -> Floats:
         """Points with the fixed variables put back."""

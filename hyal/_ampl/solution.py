@@ -44,7 +44,7 @@ def duals(model: Model, result: Result) -> Floats:
     if multipliers.size != layout.sign.size - 1 or not np.isfinite(multipliers).all():
         return np.empty(0)
     rates = -layout.sign[0] * layout.sign[1:] * multipliers
-    return np.bincount(layout.source[1:] - 1, rates, model.header.constraints) + 0.0
+    return np.bincount(layout.source[1:] - 1, rates, model.header.constraints).astype(np.float64)
 
 
 def write_solution(path: Path, header: Header, message: str, code: int, y: Floats, x: Floats) -> None:

@@ -77,9 +77,11 @@ def command(words: Sequence[str]) -> int:
     try:
         result = solve(model.problem, **options)
     except BaseException as error:
-        if not isinstance(result := getattr(error, "result", None), Result):
+        best = getattr(error, "result", None)
+        if isinstance(error, Exception) or not isinstance(best, Result):  # an error is no limit
             answer.unlink()
             raise
+        result = best
     message = f"{title}: {_message(result)}"
     code, duals = solution.result_code(result), solution.duals(model, result)
     solution.write_solution(answer, model.header, message, code, duals, result.x)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack, vstack
 
-from hyal._arrays import Flags, Floats, Indices
+from hyal._arrays import Flags, Floats
 from hyal._integer.tangents import Tangent, Tangents
 from hyal._integer.workspace import Workspace
 
@@ -135,6 +135,6 @@ class Master:
         return matrix, 1 + (signs * tried).sum(axis=1)
 
 
-def _placed(rows: Indices, values: Floats, count: int) -> csr_array:
+def _placed(rows: np.ndarray, values: Floats, count: int) -> csr_array:
     """A matrix of `count` rows, whose column k holds `values[k]` in row `rows[k]`."""
     return csr_array((values, (rows, np.arange(len(rows)))), shape=(count, len(rows)))

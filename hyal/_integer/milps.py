@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from hyal._arrays import Flags, Floats, Indices
+from hyal._arrays import Flags, Floats
 from hyal._evaluation.steps import Steps
 from hyal._integer.highs import solve_milp
 from hyal._integer.master import MILP, Answer, Master
@@ -114,7 +114,8 @@ class MILPs:
     def _box(self, centre: Floats, held: Flags) -> Bounds | None:
         """Finite bounds for a better point with those integers held; None if there is no such point."""
         space = self._space
-        box = space.tighten(*(np.where(held, space.best[0], side) for side in space.bounds), space.cutoff)
+        lower, upper = (np.where(held, space.best[0], side) for side in space.bounds)
+        box = space.tighten(lower, upper, space.cutoff)
         far = space.region.around(centre).widened(_OPEN_REACH)
         return box and (np.clip(np.floor(far.lower), *box), np.clip(np.ceil(far.upper), *box))
 
@@ -127,13 +128,7 @@ class MILPs:
         )
         if count >= len(integers) or (is_astray and len(integers) <= space.policy.free_integers[1]):
             return held
-        rivals = [*space.optima[1 : 1 + space.policy.free_integers[0]], *filter(None, [space.relaxed])]
-        if rivals and space.rng.random() < space.policy.crossing:
-            other = rivals[space.rng.integers(len(rivals))].x
-            nearness = np.abs(other - space.best[0]).clip(0, 1) + 0.1 * space.rng.random(len(other))
-        else:
-            nearness = self._nearness()
-        held[integers[np.argsort(-nearness[integers], kind="stable")[count:]]] = True
+        held[integers[np.argsort(-self._nearness()[integers], kind="stable")[count:]]] = True
         return held
 
     def _nearness(self) -> Floats:
@@ -148,7 +143,7 @@ class MILPs:
             visits += share
         return visits / degrees * space.rng.uniform(0.5, 1.0, len(share))
 
-    def _cover(self, tangents: Tangents, linearized: Flags, held: Flags) -> Indices:
+    def _cover(self, tangents: Tangents, linearized: Flags, held: Flags) -> np.ndarray:
         """Variables that, once held, leave those blocks linear (Berthold and Gleixner, 2014)."""
         space = self._space
         hessian = tangents.derivatives.hessian(

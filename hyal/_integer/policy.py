@@ -81,11 +81,9 @@ class IntegerPolicy:
     free_integers: tuple[int, int] = (8, 400)
     # That number grows after a neighbourhood was searched whole in vain, and shrinks after one too large.
     free_factors: tuple[float, float] = (1.2, 0.6)
-    # The chances of freeing the integers on which a good solution differs from the best, and of holding
-    # enough variables to make the linearization exact.
-    crossing: float = 0.3
+    # The chance of holding enough variables to make the linearization exact.
     covering: float = 0.5
-    # The chance of freeing them all while the incumbent is infeasible.
+    # The chance of freeing all the integers while the incumbent is infeasible.
     astray: float = 0.3
     # The chance that blocks which are not convex are linearized at some distance from any solution.
     shaking: float = 0.4

@@ -55,6 +55,7 @@ class Relaxation:
     def _answer(self, request: Request) -> Steps[Any]:
         if isinstance(request, Job):
             return (yield RelaxedJob(request))
+        assert isinstance(request, np.ndarray)  # the other requests are for a black box's differences
         yield request  # which counts the points, and lets a limit end the run
         return self._program.evaluate(self._view.variables.project(request))
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csr_array
 
-from hyal._arrays import Flags, Floats, Indices
+from hyal._arrays import Flags, Floats
 from hyal._evaluation.view import ProblemView
 from hyal._structure.blocks import Blocks, split
 
@@ -25,6 +25,7 @@ class Structure:
     def __init__(self, view: ProblemView, x: Floats, row: Floats) -> None:
         self._view = view
         self.blocks: Blocks | None = None
+        self.block_rows: np.ndarray
         if view.compiled is not None:
             self.blocks = blocks = split(view.compiled.graph)
             self.linear, self.constants, self.block_rows = blocks.linear, blocks.constants, blocks.rows
@@ -45,7 +46,7 @@ class Structure:
             pattern = pattern + csr_array(places, shape=(pattern.shape[0], count)) @ self.blocks.uses
         return csr_array(pattern[1:] != 0, dtype=float)
 
-    def pairs(self, integers: Indices, most: int, rng: np.random.Generator) -> Indices:
+    def pairs(self, integers: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
         """Positions (i, j) among the integers of those that may share a constraint: all, or a sample."""
         count = len(integers)
         if self.blocks is None and not self.is_linear[1:].all():

@@ -88,7 +88,8 @@ class Tabu:
         space.work += policy.setup_cost
         return Walk(
             places.astype(np.int32),
-            *(side[places] for side in space.bounds),
+            space.bounds[0][places],
+            space.bounds[1][places],
             np.ascontiguousarray(structure.pairs(places, policy.most_pairs, space.rng), np.int32),
             np.ascontiguousarray(np.stack([slopes, -slopes], axis=1).reshape(2 * len(places), -1)),
             structure.is_linear & (not is_cheap),  # a black box is not called where its declared rows fail

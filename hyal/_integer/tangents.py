@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from hyal._arrays import Flags, Floats, Indices
+from hyal._arrays import Flags, Floats
 from hyal._evaluation.derivatives import Derivatives
 from hyal._evaluation.lowering import lower
 from hyal._evaluation.steps import Steps
@@ -77,12 +77,12 @@ class Tangents:
         space.work += space.policy.setup_cost
         return tangent
 
-    def cuts(self, wanted: Flags) -> tuple[Indices, Floats, csr_array]:
+    def cuts(self, wanted: Flags) -> tuple[np.ndarray, Floats, csr_array]:
         """The tangents kept of these blocks: the block, the offset and the slopes of each."""
         chosen = np.flatnonzero(wanted[self._owners])
         return self._owners[chosen], self._kept.offsets[chosen], self._kept.slopes[chosen]
 
-    def _add(self, blocks: Indices, tangent: Tangent) -> None:
+    def _add(self, blocks: np.ndarray, tangent: Tangent) -> None:
         """Keep these blocks' tangents. Drop the oldest if need be, and any that bound nothing."""
         policy = self._space.policy
         owners = np.concatenate([blocks, self._owners])
@@ -102,7 +102,7 @@ class Tangents:
             self._points, self._values = np.vstack([self._points, points]), np.vstack([self._values, values])
         return self._test(self._owners, self._kept, points, values)
 
-    def _test(self, blocks: Indices, tangent: Tangent, points: Floats, values: Floats) -> Flags:
+    def _test(self, blocks: np.ndarray, tangent: Tangent, points: Floats, values: Floats) -> Flags:
         """For each point, which of these blocks' tangents meet their values there."""
         linear, values = (tangent.slopes @ points.T).T, values[:, blocks]
         gaps = values - linear - tangent.offsets

@@ -35,9 +35,9 @@ def choose(context: Context, stopped: Status | None) -> Choice | None:
     if not context.is_open or (best := context.archive.incumbent) is None:
         return None
     archive, width = context.archive, context.region.width
-    if stopped is Status.TARGET_REACHED and best[1][0] > context.task.target and archive.referee.reached:
-        x, row = archive.referee.point  # an optimum may outrank it by the price of its violations
-        best = context.variables.project(x), row
+    if archive.referee.reached and best[1][0] > context.task.target and (point := archive.referee.point):
+        # An optimum has outranked the point that reached the target, by the price of its violations.
+        best = context.variables.project(point[0]), point[1]
     found, score = archive.optima.best, archive.standing[1]
     is_adopted = archive.adopted is not None and np.array_equal(archive.adopted[0], best[0])
     if not context.method.config.restarts and stopped not in (Status.TARGET_REACHED, Status.INTERRUPTED):

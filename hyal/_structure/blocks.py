@@ -68,7 +68,7 @@ def split(graph: Graph) -> Blocks:
     return Blocks(coefficients[:, :size], _at_zero(affine), rows, blocks, _pattern(blocks))
 
 
-def _components(rows: Indices, uses: csr_array) -> Indices:
+def _components(rows: Indices, uses: csr_array) -> np.ndarray:
     """A label for each term, the same for those of one row that are linked by shared variables."""
     count, places = len(rows), uses.tocoo()
     _, links = np.unique(rows[places.row].astype(np.int64) * uses.shape[1] + places.col, return_inverse=True)

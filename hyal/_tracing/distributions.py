@@ -1,7 +1,7 @@
 """The common distributions of `scipy.stats`, from their textbook densities."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -83,6 +83,17 @@ _FAMILIES = {
         lambda z, c: np.log(c) + xlogy(c - 1, z) - z**c,
         lambda z, c: z**c,
         lambda q, c: (-np.log1p(-q)) ** (1 / c),
+    ),
+    "rayleigh": _from_hazard(
+        lambda z: np.log(z) - z * z / 2, lambda z: z * z / 2, lambda q: np.sqrt(-2 * np.log1p(-q))
+    ),
+    "pareto": replace(
+        _from_hazard(
+            lambda z, b: np.log(b) - (b + 1) * np.log(z),
+            lambda z, b: b * np.log(z),
+            lambda q, b: (1 - q) ** (-1 / b),
+        ),
+        low=1,
     ),
     "gumbel_r": _Family(
         lambda z: -z - np.exp(-z),

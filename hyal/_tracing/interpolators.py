@@ -135,6 +135,14 @@ def _on_grid(table: Any, xi: Any) -> Any:
     return elementwise(element, *np.moveaxis(points, -1, 0))
 
 
+def _interpn(points: Any, values: Any, xi: Any, *args: Any, **options: Any) -> Any:
+    from scipy.interpolate import RegularGridInterpolator
+
+    if live_tape((points, values)):
+        raise Unsupported("only the place in the table may depend on x")
+    return _on_grid(RegularGridInterpolator(plain(points), plain(values), *args, **options), xi)
+
+
 def _through_symbols(curve: Any, x: Any, y: Any, *args: Any, **options: Any) -> None:
     """Make a curve whose values depend on x. It gets their numbers, and the tape notes the symbols."""
     tape, values = live_tape(y), objects(y).copy()
@@ -162,5 +170,6 @@ INTERPOLATORS: dict[str, Callable[..., Any]] = {
     "scipy.BSpline.__call__": _bspline,
     "scipy.UnivariateSpline.__call__": _univariate,
     "scipy.RegularGridInterpolator.__call__": _on_grid,
+    "scipy.interpn": _interpn,
     "scipy.splev": _splev,
 }

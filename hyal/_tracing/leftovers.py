@@ -1,6 +1,6 @@
 """After a call, each symbol or stand-in that the function kept becomes what a real call would have kept."""
 
-from collections import deque
+from collections import OrderedDict, deque
 from collections.abc import Iterable
 from types import FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hyal._tracing.arrays import DataArray, Deferred, SymbolArray, bare, plain
+from hyal._tracing.frames import is_frame, settle_frame
 from hyal._tracing.indexing import ListTable, TupleTable
 from hyal._tracing.python_stand_ins import StandIn
 from hyal._tracing.reach import Reach
@@ -73,7 +74,11 @@ class _Settler:
                 for index, item in enumerate(holder.flat):
                     if isinstance(item, Symbol):
                         holder.flat[index] = settle(item)
+        elif is_frame(holder):
+            settle_frame(holder)
         else:
+            if kind is set or issubclass(kind, dict):
+                self._settle_keys(holder)
             if issubclass(kind, dict | list | deque):
                 self._settle_items(holder)
             if not is_library(kind.__module__) or kind.__module__.startswith(
@@ -85,6 +90,18 @@ class _Settler:
                         name for name, item in vars(base).items() if type(item) is MemberDescriptorType
                     ]
                     self._settle_slots(holder, members)
+
+    def _settle_keys(self, holder: Any) -> None:
+        base: Any = next(base for base in (OrderedDict, dict, set) if isinstance(holder, base))
+        keys = list(base.__iter__(holder))
+        if all(self._settled(key) is key for key in keys):
+            return
+        values = [] if base is set else list(base.values(holder))
+        base.clear(holder)  # All are put back, to keep their order.
+        if base is set:
+            holder.update(map(self._settled, keys))
+        for key, value in zip(keys, values, strict=False):
+            base.__setitem__(holder, self._settled(key), value)
 
     def _settle_items(self, holder: Any) -> None:
         base: Any = next(base for base in (dict, list, deque) if isinstance(holder, base))

@@ -1,22 +1,21 @@
 """A call of a library's function: on symbols where that works, and otherwise on their numbers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from hyal._tracing.arrays import DataArray, Deferred, SymbolArray, bare, live_tape, on_numbers, plain, wrap
+from hyal._tracing.arrays import DataArray, Deferred, bare, live_tape, on_numbers, plain, wrap
 from hyal._tracing.distributions import DISTRIBUTIONS
-from hyal._tracing.indexing import decided
+from hyal._tracing.frames import as_key, is_frame, reduced, settle_frame
 from hyal._tracing.interpolators import INTERPOLATORS, evaluate_through
 from hyal._tracing.linear_algebra import LINEAR_ALGEBRA, USING_THE_FUNCTION
 from hyal._tracing.operators import STORED
 from hyal._tracing.ordering import ORDERINGS
 from hyal._tracing.products import matmul
 from hyal._tracing.routines import ROUTINES
-from hyal._tracing.symbols import Symbol
 from hyal._tracing.tape import Unsupported, recording
 from hyal._tracing.user_code import package_of
 
@@ -32,6 +31,7 @@ RULES: dict[str, Callable[..., Any]] = {
 }
 # These are never tried on symbols, since a failed attempt would leave its output behind.
 _WRITERS = ("save", "dump", "write", "to_")
+_INTO_A_FRAME = "it writes x into cells of a pandas table; assign a whole column, or pass compile=False"
 
 
 def apply_routine(function: Any, args: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -43,6 +43,8 @@ def apply_routine(function: Any, args: tuple[Any, ...], options: dict[str, Any])
     key = f"{package_of(module)}.{name}"
     if type(getattr(function, "__self__", None)).__name__ == "SuperLU":
         key = f"scipy.SuperLU.{name}"
+    elif module == "statistics" and args and isinstance(args[0], Iterator):  # It may hand out symbols.
+        args = (list(args[0]), *args[1:])
     elif key == "numpy.fromiter" and args:
         count = args[2] if len(args) > 2 else options.get("count", -1)
         args = (list(islice(args[0], count if count >= 0 else None)), *args[1:])
@@ -74,18 +76,25 @@ def apply_method(name: str, method: Any, args: tuple[Any, ...], options: dict[st
     if package_of(type(instance).__module__) != "pandas":
         return _attempt(label, rule, method, args, options, live_tape((rest, options)))
     if name == "__getitem__":
-        return (
-            method(instance, plain(decided(rest[0])))
-            if isinstance(rest[0], Symbol | SymbolArray | tuple)
-            else method(*args)
-        )
+        return method(instance, as_key(rest[0]))
+    if name == "__setitem__":
+        if is_frame(instance):  # A whole column, which takes the type of what it is given.
+            return method(instance, as_key(rest[0]), rest[1])
+        if tape := live_tape(rest[1]):
+            tape.refuse(_INTO_A_FRAME, exact=True)
+        return method(instance, as_key(rest[0]), plain(rest[1]))
     if name in ("values", "to_numpy"):
         array = method(*args, **options)
         return (
             array.view(DataArray) if type(array) is np.ndarray and array.dtype.kind in "fiub" else wrap(array)
         )
-    if instance.ndim == 1 and not rest and not options and (tape := live_tape(instance.to_numpy())):
-        return _attempt(label, rule, method, args, options, tape)
+    if tape := live_tape(instance.to_numpy()):
+        try:
+            return reduced(name, *args, **options)
+        except Exception:
+            tape.refuse(f"{label} cannot be traced with these arguments")
+    if tape or recording() is None:
+        settle_frame(instance)
     return method(*args, **options)
 
 

@@ -82,6 +82,36 @@ def _cholesky(a: Any) -> Any:
     return symbolic(rows)
 
 
+def _cho_factor(a: Any, lower: bool = False, *, check_finite: bool = True) -> Any:
+    """As in SciPy, the other triangle keeps the entries of `a`."""
+    a = symbolic(a) if lower else symbolic(a).T
+    factor = symbolic(np.where(np.tri(len(a), dtype=bool), _cholesky(a), a))
+    return factor if lower else factor.T, lower
+
+
+def _substituted(a: Any, b: Any, lower: bool) -> Any:
+    """The solution of a triangular system. The other triangle is not read."""
+    rows, solution = _rows(a), symbolic(b).copy()
+    order = list(range(len(rows)))[:: 1 if lower else -1]
+    for count, i in enumerate(order):
+        known = sum(rows[i][j] * solution[j] for j in order[:count] if not _is_zero(rows[i][j]))
+        solution[i] = (solution[i] - known) / rows[i][i]
+    return solution
+
+
+def _solve_triangular(function: Any, a: Any, b: Any, *args: Any, **options: Any) -> Any:
+    if args or not live_tape(a) or options.keys() - {"lower", "check_finite"}:
+        return _linear("b", function, a, b, *args, **options)
+    return _substituted(a, b, options.get("lower", False))
+
+
+def _cho_solve(function: Any, factored: Any, b: Any, **options: Any) -> Any:
+    if not live_tape(factored):
+        return _linear("b", function, factored, b, **options)
+    factor = symbolic(factored[0]) if factored[1] else symbolic(factored[0]).T
+    return _substituted(factor.T, _substituted(factor, b, True), False)
+
+
 def _lstsq(function: Any, a: Any, b: Any, *args: Any, **options: Any) -> Any:
     tape = live_tape(b)
     if tape is None or live_tape(a):
@@ -110,13 +140,28 @@ def _corrcoef(x: Any, y: Any = None, rowvar: bool = True) -> Any:
     return covariance / deviations[:, None] / deviations
 
 
+def _p_value(r: Any, freedom: int) -> Any:
+    """Of a correlation, by the finite series for Student's t (Abramowitz and Stegun, 26.7.3 and 26.7.4)."""
+    odd, cosine_squared = freedom % 2, 1 - r * r
+    total, term = 0.0, np.sqrt(cosine_squared) if odd else 1.0
+    for power in range(odd, freedom - 1, 2):
+        total, term = total + term, term * cosine_squared * ((power + 1) / (power + 2))
+    return 1 - (2 / np.pi * (np.arcsin(abs(r)) + abs(r) * total) if odd else abs(r) * total)
+
+
+def _fit_series(function: Any, x: Any, y: Any, *args: Any, **options: Any) -> Any:
+    """`Polynomial.fit`, and that of the other bases."""
+    real = function(plain(x), plain(y), *args, **options)
+    coefficients = _linear("y", lambda x, y: function(x, y, *args, **options).coef, x, y)
+    return type(real)(objects(coefficients), real.domain, real.window)
+
+
 def _linregress(function: Any, x: Any, y: Any) -> Any:
     (xx, xy), (_, yy) = _cov(x, y, ddof=0)
     count, mean, slope, r = len(x), np.mean(symbolic(x)), xy / xx, xy / np.sqrt(xx * yy)
     error = np.sqrt((1 - r * r) * yy / xx / (count - 2))
     real = function(plain(x), plain(y))
-    # The p-value is that of this point alone. If the function uses it, the check of the trace fails.
-    line = slope, np.mean(symbolic(y)) - slope * mean, r, real.pvalue, error
+    line = slope, np.mean(symbolic(y)) - slope * mean, r, _p_value(r, count - 2), error
     return type(real)(*line, intercept_stderr=error * np.sqrt(xx + mean * mean))
 
 
@@ -180,6 +225,7 @@ LINEAR_ALGEBRA: dict[str, Callable[..., Any]] = {
     "numpy.slogdet": _slogdet,
     "numpy.cholesky": _cholesky,
     "scipy.cholesky": lambda a, lower=False: _cholesky(a) if lower else _cholesky(symbolic(a).T).T,
+    "scipy.cho_factor": _cho_factor,
     "scipy.cdist": _cdist,
     "scipy.pdist": _pdist,
     "scipy.squareform": _squareform,
@@ -189,9 +235,7 @@ LINEAR_ALGEBRA: dict[str, Callable[..., Any]] = {
 _LINEAR_IN = {
     "y": ("numpy.polyfit", "scipy.simpson"),
     "b": (
-        "scipy.cho_solve",
         "scipy.lu_solve",
-        "scipy.solve_triangular",
         "scipy.solve_banded",
         "scipy.spsolve",
     ),
@@ -203,6 +247,9 @@ _LINEAR_IN = {
 USING_THE_FUNCTION: dict[str, Callable[..., Any]] = {
     "numpy.lstsq": _lstsq,
     "scipy.lstsq": _lstsq,
+    "scipy.solve_triangular": _solve_triangular,
+    "scipy.cho_solve": _cho_solve,
+    "numpy.fit": _fit_series,
     "scipy.linregress": _linregress,
     "scipy.SuperLU.solve": lambda function, rhs: matmul(function(np.eye(len(rhs))), rhs),
     **{name: partial(_linear, parameter) for parameter, names in _LINEAR_IN.items() for name in names},

@@ -187,6 +187,7 @@ for _name in ("lshift", "rshift"):
     _define(_name, lambda self, other, shift=_shift: shift(_index(self), other), Integer)
     _define("r" + _name, lambda self, other, shift=_shift: shift(other, _index(self)), Integer)
 _define("reduce_ex", _conversion(lambda value, protocol: (type(value), (value,)), STORED))
+_define("conform", _conversion(lambda value, protocol: value, STORED))  # How sqlite3 asks for a number.
 _define("float", _conversion(float, _NUMBER))
 _define("complex", _conversion(complex, _NUMBER))
 _define("round", _round)

@@ -87,6 +87,8 @@ class Explorer:
     def _raises(self, path: Path) -> Untraceable:
         assert path.failure is not None
         advice = "; on_error='skip' would compile it" if path.branches and not self._skip else ""
+        if "dtype" in self._recorder.reach.names and not advice:
+            advice = "; x.dtype is object while it is traced, so write np.asarray(x, float) and test no dtype"
         return self._recorder.refusal(path.failure[0], f"it raises {path.failure[1]}{advice}")
 
     def _point_where(self, conditions: Conditions) -> Floats | None:

@@ -10,7 +10,7 @@ import random
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from types import (
     BuiltinFunctionType,
@@ -131,6 +131,8 @@ class Reach:
             parts = (value.func, *value.args, *value.keywords.values())
         elif isinstance(value, staticmethod | classmethod | property):
             parts = (value.fget if isinstance(value, property) else value.__func__,)
+        elif isinstance(value, cached_property):
+            parts = (value.func,)
         elif type(value) is tuple:
             parts = value[:ITEMS_SEARCHED]
         elif type(value) in (list, dict):
@@ -155,10 +157,20 @@ class Reach:
             self._follow(scope, sorted(reading.names & scope.keys()), site)
             if reading.handler is not None:
                 self.handler = self.handler or Site(code, reading.handler)
+            if reading.matches_numbers:
+                self.obstacle = (
+                    site,
+                    "its match statement tests types, which a symbol would fail; write isinstance",
+                )
             if reading.imports:
                 self._pending += [(sys.modules.get(name), site) for name in sorted(reading.names)]
         elif package in _PROGRAMS:
             self._runs_programs(site)
+        elif package == "functools" and "registry" in vars(function):
+            self.obstacle = (
+                site,
+                "functools.singledispatch would not take a symbol for a float; write isinstance",
+            )
         elif package == "hyal":  # Its wrappers read their own attributes.
             self.names |= read(code).names
         elif "__wrapped__" not in vars(function) or is_library(function.__module__):
@@ -193,6 +205,8 @@ class Reach:
             self._runs_programs(site)
         if package in ("scipy", "pandas"):
             self.classes.append(kind)
+            if package == "pandas" and kind is not value:
+                self.containers.append(value)
             if package == "scipy" and kind is not value:  # A frozen distribution hands over to this.
                 self._pending.append((getattr(value, "dist", None), site))
             return

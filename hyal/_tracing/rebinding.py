@@ -12,6 +12,7 @@ from types import FunctionType, MethodType
 from typing import Any
 
 from hyal._tracing.arrays import DataArray
+from hyal._tracing.frames import REDUCTIONS
 from hyal._tracing.indexing import as_table
 from hyal._tracing.python_stand_ins import BUILTINS
 from hyal._tracing.reach import ITEMS_SEARCHED, Reach
@@ -24,7 +25,7 @@ from hyal._tracing.user_code import is_users, package_of, read
 _TYPES = frozenset(("float", "int", "complex", "type"))
 _OPERATORS = frozenset(("__call__", "__init__", "__matmul__", "__mul__", "dot"))
 # What skips NaN, gives out an array, or takes an index.
-_OF_PANDAS = frozenset(("sum", "mean", "max", "min", "values", "to_numpy", "__getitem__"))
+_OF_PANDAS = frozenset((*REDUCTIONS, "values", "to_numpy", "__getitem__", "__setitem__"))
 
 
 class Rebinding:
@@ -68,7 +69,8 @@ class Rebinding:
         kinds, names = [kind], _OPERATORS | {name for name in self._reach.names if not name.startswith("_")}
         if package_of(kind.__module__) == "pandas":
             pandas = sys.modules["pandas"]
-            kinds, names = [pandas.Series, pandas.DataFrame, type(pandas.Series().iloc)], _OF_PANDAS
+            empty, names = pandas.Series(), _OF_PANDAS
+            kinds = [pandas.Series, pandas.DataFrame, type(empty.iloc), type(empty.at)]
         changes: list[tuple[Slot, Any, Any]] = []
         for base in {base for kind in kinds for base in kind.__mro__[:-1]}:
             for name in (

@@ -165,6 +165,10 @@ def _array_equal(a: Any, b: Any) -> Any:
     return np.shape(a) == np.shape(b) and np.all(symbolic(a) == b)
 
 
+def _statistic(reduce: Any, data: Any, **options: Any) -> Any:
+    return reduce(symbolic(list(data)), **options)
+
+
 def _angle(z: Any, deg: bool = False) -> Any:
     z = symbolic(z)
     return np.arctan2(z.imag, z.real) * (180 / np.pi if deg else 1)
@@ -209,10 +213,12 @@ ROUTINES: dict[str, Callable[..., Any]] = {
     "numpy.nanstd": lambda *args, **options: np.sqrt(_nanvar(*args, **options)),
     "numpy.nanmax": partial(_nan_extreme, np.fmax),
     "numpy.nanmin": partial(_nan_extreme, np.fmin),
-    "pandas.Series.sum": lambda series: np.nansum(symbolic(series.to_numpy())),
-    "pandas.Series.mean": lambda series: _nanmean(series.to_numpy()),
-    "pandas.Series.max": lambda series: _nan_extreme(np.fmax, series.to_numpy()),
-    "pandas.Series.min": lambda series: _nan_extreme(np.fmin, series.to_numpy()),
+    "statistics.mean": lambda data: _statistic(np.mean, data),
+    "statistics.fmean": lambda data: _statistic(np.mean, data),
+    "statistics.variance": lambda data: _statistic(np.var, data, ddof=1),
+    "statistics.pvariance": lambda data: _statistic(np.var, data),
+    "statistics.stdev": lambda data: _statistic(np.std, data, ddof=1),
+    "statistics.pstdev": lambda data: _statistic(np.std, data),
     "scipy.factorial": lambda n: _where(
         symbolic(n) < 0, 0.0, elementwise(SPECIAL_FORMULAS["gamma"], symbolic(n) + 1)
     ),

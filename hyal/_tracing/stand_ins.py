@@ -27,6 +27,7 @@ from hyal._tracing.arrays import (
     plain,
     wrap,
 )
+from hyal._tracing.frames import REDUCTIONS, is_frame
 from hyal._tracing.library import apply_method, apply_routine
 from hyal._tracing.python_stand_ins import MATH, TYPES, StandIn
 from hyal._tracing.symbols import REAL_SYMBOLS, WHOLES, Symbol, is_truth
@@ -36,6 +37,8 @@ from hyal._tracing.user_code import package_of
 
 # The functions of these packages would raise on a symbol, instead of asking for its number.
 _PACKAGES = frozenset(("numpy", "scipy", "math", "cmath", "json", "statistics", "marshal"))
+_PACKAGES |= {"time", "datetime", "decimal", "fractions"}
+_NUMBER_CLASSES = frozenset(("timedelta", "Decimal", "Fraction"))
 _ROUTINE = type(np.concatenate)
 _FUNCTIONS = (FunctionType, BuiltinFunctionType, MethodType, _ROUTINE)
 _FUNCTION_TYPES = ("cython_function_or_method", "_Function")  # The second is of `scipy.fft`.
@@ -63,6 +66,11 @@ def stand_in(value: Any) -> Any:
         if package in ("math", "cmath"):
             return MATH.get(value, value)
         return _function(value) if package in _PACKAGES else value
+    if isinstance(value, type) and package_of(value.__module__) in _PACKAGES:
+        if value.__name__ in _NUMBER_CLASSES:
+            return _function(value)
+        if value.__module__.startswith("numpy.polynomial"):
+            return _CompiledObject(value, value)
     if value is np.r_ or value is np.c_:
         return _Concatenator(value, value.__getitem__)
     return TYPES[value] if value is np.float64 else _met(value)
@@ -80,7 +88,7 @@ def _met(value: Any) -> Any:
 
 
 class _CompiledObject(StandIn):
-    """An object whose class is compiled, so that its methods cannot be given stand-ins there."""
+    """An object whose methods cannot be given stand-ins in its class, which is compiled or is `type`."""
 
     @property  # type: ignore[misc]
     def __class__(self) -> Any:
@@ -132,9 +140,8 @@ def method_stand_in(name: str, method: Any) -> Any:
         tape = CURRENT.get()
         if tape is None or package_of(sys._getframe(1).f_globals.get("__name__")) == "pandas":
             return method(*args, **options)
-        if tape.library and not live_tape(
-            (args, options)
-        ):  # The library's own call, which needs numbers back.
+        # A library's own call needs numbers back, but `np.sum(series)` only hands over to the series.
+        if tape.library and not live_tape((args, options)) and not (name in REDUCTIONS and is_frame(args[0])):
             return method(*plain(args), **plain(options))
         return _met(apply_method(name, method, args, options))
 

@@ -28,7 +28,8 @@ _LIBRARIES = frozenset(
     )
 )
 _STANDARD = os.path.dirname(os.__file__) + os.sep
-_IMPORT = dis.opmap["IMPORT_NAME"]
+_IMPORT, _MATCH_CLASS = dis.opmap["IMPORT_NAME"], dis.opmap["MATCH_CLASS"]
+_NUMBER_TYPES = frozenset(("float", "int", "complex", "float64"))
 
 
 def package_of(module: object) -> str:
@@ -95,11 +96,13 @@ class Reading(NamedTuple):
         names: its globals and attributes, and its strings, which `getattr` may take.
         imports: whether it has an `import`.
         handler: the line of its first `except` clause.
+        matches_numbers: whether it may have a pattern such as `case float()`.
     """
 
     names: frozenset[str]
     imports: bool
     handler: int | None
+    matches_numbers: bool
 
 
 @lru_cache(maxsize=1024)
@@ -110,6 +113,7 @@ def read(code: CodeType) -> Reading:
         frozenset(strings).union(*(part.co_names for part in parts)),
         any(_IMPORT in part.co_code[::2] for part in parts),
         next((line for part in parts if part.co_exceptiontable for line in _handlers(part)), None),
+        any(_MATCH_CLASS in part.co_code[::2] and _NUMBER_TYPES & {*part.co_names} for part in parts),
     )
 
 

@@ -47,5 +47,5 @@ def disagreement(real: Floats, traced: Floats, noise: Floats | None = None) -> s
     name = f"constraint value {entry - 1}" if entry else "the objective"
     return (
         f"{name} is {float(real[point, entry])!r} at a point where its trace gives "
-        f"{float(traced[point, entry])!r}; noise or state in a function does this"
+        f"{float(traced[point, entry])!r}; noise or state in a function does this, or a test of x's type"
     )

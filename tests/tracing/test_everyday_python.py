@@ -5,6 +5,7 @@ import cmath
 import dataclasses
 import functools
 import math
+import statistics
 import sys
 from collections import namedtuple
 
@@ -34,6 +35,7 @@ NAMES |= {
     "signal": signal,
     "ndimage": ndimage,
     "scipy": scipy,
+    "statistics": statistics,
 }
 NAMES |= {
     "T": T,
@@ -118,6 +120,13 @@ special.factorial(x[0]), special.binom(5, x[0]), np.partition(x[0] * Y - T, 2)[2
 interpolate.CubicSpline([0, 1, 4], x)(T), interpolate.interp1d([0, 2, 4], x)(x[0])
 interpolate.CubicSpline(T, np.c_[Y, T])(x[:2]), interpolate.interp1d(T, Y, kind="nearest")(x)
 np.random.default_rng(0).normal(size=3) @ x, [{"E": 1}, {"E": 3}, {"E": 4}, {"E": 9}][int(x[0])]["E"]
+stats.linregress(T, Y + x[0] * T / 9).pvalue, stats.linregress(T[1:], Y[1:] ** x[0]).pvalue
+np.polynomial.Polynomial.fit(T, Y ** x[0], 2)(T), np.polynomial.Chebyshev(x)(T)
+linalg.cho_solve(linalg.cho_factor(M + np.diag(x)), x), linalg.cho_factor(M + np.diag(x), lower=True)[0]
+linalg.solve_triangular(M * x, M), linalg.solve_triangular(M * x, x, lower=True)
+statistics.mean(v * v for v in x), statistics.stdev(x), statistics.pvariance(x.tolist())
+stats.rayleigh.logpdf(Y, scale=x[0]), stats.pareto.pdf(Y + 0.05, x[0]), stats.pareto.sf(Y, x[0])
+stats.pareto.ppf(0.3, x[0]), stats.rayleigh.ppf(x / 4), interpolate.interpn((T, T), np.outer(Y, T), x[:2])
 """
 
 
@@ -262,6 +271,33 @@ def test_pandas_skips_a_nan_that_depends_on_x():
     assert_compiles(
         hyal.Problem(lambda x: (np.sqrt(frame["t"] - x[0]) * frame["y"]).sum(), [(-3, 1)]), count=50
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "np.sum((frame.y - x[0] * frame.t) ** 2)",
+        "np.std(frame.y ** x[0]) + (frame.y * x[1]).std() + np.sqrt(frame.y - x[0]).count()",
+        "np.sqrt(frame - x[0]).sum(axis=1) + (frame * x).mean().sum()",
+        "frame.y[frame.t > x[0]].sum() + frame.loc[frame.t < x[0], 'y'].sum() * x[1]",
+    ],
+)
+def test_pandas_with_gaps_in_the_data(text):
+    frame = pytest.importorskip("pandas").DataFrame({"t": T, "y": GAPS})
+    function = eval(f"lambda x: {text}", {"np": np, "frame": frame})
+    assert_compiles(hyal.Problem(lambda x: 0, [(0.2, 3.8)] * 2, ineq=function))
+
+
+def test_a_cached_property_is_searched_for_helpers():
+    class Beam:
+        def __init__(self, x):
+            self.x = x
+
+        @functools.cached_property
+        def depth(self):
+            return math.cos(self.x[0])
+
+    assert_compiles(hyal.Problem(lambda x: Beam(x).depth, [(0, 1)]))
 
 
 def test_pandas_gives_arrays_and_rows_by_x():

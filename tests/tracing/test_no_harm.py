@@ -1,9 +1,16 @@
 """Every call that tracing makes is also a real call: it runs to its end, and what it keeps is numbers."""
 
+import contextlib
+import datetime
+import decimal
+import fractions
+import functools
 import io
 import json
 import math
+import sqlite3
 import threading
+import time
 from collections import deque
 
 import numpy as np
@@ -171,6 +178,86 @@ def test_an_input_file_is_written_to_its_end(tmp_path):
 
     hyal.solve(hyal.Problem(cost, [(-2, 2)]), seed=1, max_evals=50)
     assert "mesh=fine" in deck.read_text()
+
+
+def try_to_compile(function):
+    problem = hyal.Problem(function, BOUNDS)
+    with contextlib.suppress(Untraceable):
+        compile_problem(problem, Variables(problem), np.empty((0, 2)))
+
+
+def by_pattern(value):
+    match value:
+        case float():
+            return value
+
+
+by_type = functools.singledispatch(lambda value: None)
+by_type.register(float, lambda value: value)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda v: decimal.Decimal(v),
+        lambda v: fractions.Fraction(v),
+        lambda v: datetime.timedelta(hours=v),
+        lambda v: time.sleep(v * 1e-6),
+        by_pattern,
+        by_type,
+    ],
+)
+def test_steps_that_take_only_real_floats(step):
+    begun, ended = [], []
+    try_to_compile(lambda x: begun.append(x[1]) or ended.append(step(x[1])) or x[0])
+    assert ended == list(map(step, begun))
+
+
+def test_a_log_in_a_database():
+    with contextlib.closing(sqlite3.connect(":memory:")) as database:
+        database.execute("create table calls (a, b)")
+        points = []
+
+        def cost(x):
+            points.append(tuple(x))
+            database.execute("insert into calls values (?, ?)", (float(x[0]), x[1]))
+            return x[0]
+
+        try_to_compile(cost)
+        assert database.execute("select * from calls").fetchall() == points != []
+
+
+def test_keys_become_numbers():
+    cache, seen = {"first": 0}, set()
+    try_to_compile(lambda x: seen.add(x[0]) or cache.setdefault(tuple(x), x[0]))
+    first, point = cache
+    assert first == "first"
+    assert list(map(type, [*point, *seen])) == [np.float64] * 3
+
+
+@pytest.mark.filterwarnings("error")
+def test_what_pandas_keeps_is_numbers():
+    pandas = pytest.importorskip("pandas")
+    data, log, kept = pandas.DataFrame({"t": [1.0, 2.0]}), pandas.DataFrame({"a": [0.0], "b": [0.0]}), []
+
+    def logs(x):
+        log.loc[len(log)] = [x[0], x @ x]
+        log.at[0, "a"] = x[0]
+        return x[0]
+
+    def keeps(x):
+        kept.extend([x[0] * data.t, data * x[1]])
+        return kept[-2].sum()
+
+    def adds_a_column(x):
+        data["model"] = x[0] * data.t
+        return special.j0(data.model.sum())
+
+    for function in (logs, keeps, adds_a_column):
+        try_to_compile(function)
+    assert len(log) == 2
+    assert kept[0].name == "t"
+    assert {table.to_numpy().dtype for table in (data, log, *kept)} == {np.dtype(float)}
 
 
 def test_a_symbol_passes_for_a_float():

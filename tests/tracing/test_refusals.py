@@ -79,6 +79,7 @@ def cached(a, b):
         (lambda x: x.astype(np.float32)[0], "float32"),
         (lambda x: x[0] * 1j, "complex"),
         (lambda x: x[2], "IndexError"),
+        (lambda x: np.finfo(x.dtype).eps, "x.dtype is object"),
         (lambda x: None, "NoneType"),
         (lambda x: 1j, "complex"),
         (lambda x: "1.0", "str"),

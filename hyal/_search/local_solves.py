@@ -73,9 +73,7 @@ class LocalSolves:
         # With one optimum only, a hop would find it again and say nothing.
         if origin is Origin.HOP and optima != 1 and (incumbent := context.archive.incumbent) is not None:
             x = hop(context, incumbent[0], region.width)
-        elif (
-            origin is Origin.SCREENED and turn == 0 and context.sample is not None and context.cheapness == 1
-        ):
+        elif origin is Origin.SCREENED and turn == 0 and context.sample is not None:
             x = context.sample[0][self._merits(context.sample[1]).argmin()]
         elif origin is Origin.SCREENED:
             x = yield from self._screen(region)

@@ -37,13 +37,13 @@ def describe(context: Context, status: Status, result: Result, end: LocalEnd | N
         lead = "The last iterate is infeasible" if context.archive.feasible else "No feasible point was found"
         sentences.insert(status is not Status.INFEASIBLE, f"{lead}: x violates {failing}.")
     if status in CAPS and not usable:
-        sentences.append("No point was usable.")
+        sentences.append("No point was usable: give an x0 where the functions work, or raise the limit.")
     if status in CAPS and result.success:
         sentences.append("A search had converged on x.")
     if status is Status.MAX_EVALS and context.budget.replayed >= context.budget.max_evals:
         count = context.budget.replayed
         sentences.append(f"The journal's {count:,} points already fill the budget: raise max_evals to go on.")
-    elif status in CAPS and not result.success:
+    elif status in CAPS and usable and not result.success:
         sentences.append("Raise the limit to let it converge.")
     if context.is_open and usable:
         sentences += _on_accuracy(context, status, result, end)

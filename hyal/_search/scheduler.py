@@ -36,7 +36,7 @@ class Scheduler:
         self._context, self._opening = context, opening
         self._plan: Plan = opening
         self.live: list[Activity] = []
-        self._ended = 0
+        self._ended = self._probes = 0  # activities: all, and those of the opening
 
     @property
     def done(self) -> bool:
@@ -48,6 +48,8 @@ class Scheduler:
         """How many activities make a wave. It does not depend on the number of threads."""
         context, policy = self._context, self._context.policy
         if self._plan is self._opening or context.view.compiled is None or context.record.is_limited:
+            return 1
+        if self._ended == self._probes:  # the first search runs alone, so that a tiny budget sees it end
             return 1
         least = policy.least_wave if context.variables.size < policy.large else 1  # a large solve is costly
         return min(least + int(policy.wave_growth * self._ended), policy.most_wave)
@@ -61,6 +63,7 @@ class Scheduler:
         context = self._context
         if self._plan is self._opening and self._opening.done:
             self._opening.finish()
+            self._probes = self._ended
             restarts = context.method.config.restarts and context.variables.size
             self._plan = Portfolio(context) if restarts else SingleRuns(context)
         activities = self._plan.next_activities(len(self.live), self.width - len(self.live))

@@ -31,6 +31,12 @@ def test_a_small_budget_serves_a_compiled_problem(seed):
     assert result.fun < -0.369 and result.maxcv <= 1e-6
 
 
+def test_a_tiny_budget_goes_to_one_local_solve():
+    problem = hyal.Problem(lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [(-5, 5)] * 2)
+    result = hyal.solve(problem, seed=1, max_evals=60)
+    assert (result.evaluator, result.success) == ("compiled", True) and result.fun < 1e-12
+
+
 @pytest.mark.parametrize("kind", [ValueError, StopIteration, SystemExit, KeyboardInterrupt])
 @pytest.mark.parametrize("options", [{}, {"local": "slsqp"}, {"parallelism": 3, "workers": 1}], ids=str)
 def test_an_exception_comes_out_as_itself_with_the_best_point(kind, options):

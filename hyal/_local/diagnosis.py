@@ -16,7 +16,7 @@ _LOUD = 3e-2
 # Less noise than this share of an output's spread does differences no harm.
 _HARMLESS = 1e-13
 # Larger jumps than this share of an output's spread belong to the model, and are not to be averaged away.
-_ROUGHEST = 1e-3
+_ROUGHEST = 2e-3
 # In a program of more variables, apparent noise is cancellation near a pole, and models of it take seconds.
 _LARGE_PROGRAM = 30
 

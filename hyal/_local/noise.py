@@ -19,8 +19,9 @@ _CLEARANCE = 4e-4
 _ROUNDINGS = 100.0
 # A quintic leaves less than the first share of a cubic's residual if an output is smooth, and more than the
 # second if it is rough.
-_SMOOTH, _ROUGH = 0.03, 0.3
+_SMOOTH, _ROUGH = 0.03, 0.15
 _ROUGH_LINES = 3
+_LARGEST_JUMPS = 2.0  # a few lines miss the largest jumps, which the models then meet
 _TOWERING = 500.0  # a jump by this factor is to a value that stands for failure
 
 
@@ -71,7 +72,7 @@ def measure_roughness(problem: LocalProblem, x: Floats) -> Steps[Floats]:
             cubic = _scatter(_CUBIC, rows)
             is_rough = (_scatter(_QUINTIC, rows) > _ROUGH * cubic) & (cubic > 1e-9 * np.ptp(rows, axis=0))
             scatter[is_rough] = cubic[is_rough]
-    return np.median(found, axis=0)
+    return _LARGEST_JUMPS * np.median(found, axis=0)
 
 
 def measure_noise(problem: LocalProblem, x: Floats, wanted: Flags) -> Steps[tuple[Floats, bool]]:

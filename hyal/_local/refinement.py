@@ -36,7 +36,8 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
     certificate = yield from _converge(descent)
     passed = certificate is not None and certificate.passed
     # Differences of rounded values, and a wrong jac, can pass the test by chance.
-    if passed and (problem.derivatives or (yield from slopes_hold(problem, descent.x, descent.row))):
+    is_clean = passed and not problem.noise.any()  # or the tolerances rest on noise measured elsewhere
+    if is_clean and (problem.derivatives or (yield from slopes_hold(problem, descent.x, descent.row))):
         return descent.end(certificate, stationary=True, certified=True)
     if not descent.is_feasible and len(descent.start.known.values):
         return descent.end(None)
@@ -45,7 +46,7 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
         return (yield from refine(descent))
     if problem.relative_noise > FAINT_NOISE:
         return (yield from refine_on_models(descent, 0.0))
-    if passed:
+    if passed and descent.is_feasible:
         return descent.end(certificate, stationary=True, certified=True)
     if descent.is_feasible and leads(problem.view, problem.scales, descent.row):
         across = yield from descent.cross_kinks()

@@ -26,8 +26,12 @@ def taught_by(end: LocalEnd, scales: Scales, is_best: bool) -> Scales:
         scales = replace(scales, jac_is_wrong=True)
     if end.sizes is not None and (not scales.measured or (is_best and end.responses is not None)):
         scales = replace(scales, sizes=end.sizes, measured=True, responses=end.responses)
+    if end.roughness is not None and scales.roughness is None:  # it is sought at the best point only
+        scales = replace(
+            scales, noise=np.maximum(scales.noise, end.roughness), noisy=True, roughness=end.roughness
+        )
     if end.noise is not None and (is_best or not scales.noisy):
-        scales = replace(scales, noise=end.noise, noisy=True, roughness=end.roughness)
+        scales = replace(scales, noise=end.noise, noisy=True)
     return scales
 
 

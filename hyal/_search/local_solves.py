@@ -14,7 +14,7 @@ from hyal._model.variables import Region
 from hyal._search.accounts import Account
 from hyal._search.context import Context
 from hyal._search.hops import hop
-from hyal._search.optima import Found
+from hyal._search.optima import LUCKY_DEVIATIONS, Found
 from hyal._search.policy import Origin
 
 logger = logging.getLogger("hyal")
@@ -50,6 +50,9 @@ class LocalSolves:
         )
         end = yield from local_solve(context.view, context.method.local, context.scales, start)
         found = context.file(end, width)
+        # Among small jumps every solve stalls at one of them, wherever it starts, so all such ends count.
+        if found is None and end.roughness is not None:
+            found = self._agree(end)
         if end.row[0] == end.row[0]:
             context.record.add(context, "local", end.x, end.row, end.multipliers)
         return end, found
@@ -84,7 +87,7 @@ class LocalSolves:
 
     def _count(self, end: LocalEnd, found: Found | None, independent: bool) -> None:
         self.account.count_search()
-        if found is None and independent and end.noise is not None and end.multipliers is not None:
+        if found is None and independent and end.roughness is None:
             found = self._agree(end)
         if found is not None:
             found.solves += independent
@@ -95,19 +98,25 @@ class LocalSolves:
         """Under noise no test can pass at a kink or beside failing runs. But solves that merely stall do so
         at different points, so several independent ones that end alike have found an optimum."""
         context, optima = self._context, self._context.archive.optima
+        if end.noise is None or end.multipliers is None:
+            return None
         self._stalled.append(end)
         score, reach = (
             optima.score(end),
             context.policy.agreeing_share * np.minimum(context.region.width, context.scales.sizes),
         )
+        gap = optima.gap(score)
+        if optima.best is None:  # then it does not yet allow for the noise of the constraints
+            gap += LUCKY_DEVIATIONS * float((np.abs(end.multipliers) * end.noise[1:]).sum())
         alike = [
             other
             for other in self._stalled
-            if abs(optima.score(other) - score) <= optima.gap(score)
-            and (np.abs(other.x - end.x) <= reach).all()
+            if abs(optima.score(other) - score) <= gap and (np.abs(other.x - end.x) <= reach).all()
         ]
         if len(alike) < context.policy.agreeing_solves:
             return None
+        if len(alike) == context.policy.agreeing_solves:  # the earlier ones had not failed after all
+            self.failures = max(self.failures - len(alike) + 1, 0)
         agreed = replace(min(alike, key=optima.score), stationary=True, certified=True, work=0.0)
         return context.file(agreed, context.region.width)
 

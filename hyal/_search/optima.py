@@ -23,7 +23,7 @@ _SAME_SHARE, _SAME_GAPS = 1e-3, 100
 _TOUCHING_SHARE = 1e-5
 # The luckiest of thousands of noisy samples lies about four deviations below the true value, and the measure
 # of a deviation may be a third too low.
-_LUCKY_DEVIATIONS = 6
+LUCKY_DEVIATIONS = 6
 
 
 @dataclass(eq=False)
@@ -58,7 +58,7 @@ class Optima:
         if scales.noisy:  # a lucky constraint lets f fall by its multiplier times the luck
             multipliers = None if self.best is None else self.best.end.multipliers
             priced = 0.0 if multipliers is None else np.nansum(np.abs(multipliers) * scales.noise[1:])
-            self._luck = _LUCKY_DEVIATIONS * float(scales.noise[0] + priced)
+            self._luck = LUCKY_DEVIATIONS * float(scales.noise[0] + priced)
         self._known: Known | None = None
         self._variety: int | None = None
 

@@ -85,9 +85,8 @@ class Optimizer:
                 raise unknown("keyword of hyal.Optimizer", name, {*_OF_PROBLEM, *_OF_SOLVE, "journal"})
         options = {name: keywords.pop(name) for name in _OF_PROBLEM if name in keywords}
         self._problem = Problem.from_simulation(_no_function, bounds, **options)
-        request = read_request(
-            self._problem, began, parallelism=parallelism, **dict.fromkeys(REQUIRED) | keywords
-        )
+        keywords = dict.fromkeys(REQUIRED) | keywords
+        request = read_request(self._problem, began, parallelism=parallelism, **keywords)
         self._black_box = BlackBox(self._problem, journal=journal, seed=request.seed, calls=False)
         take_over(journal)
         self._black_box.__enter__()

@@ -105,7 +105,10 @@ class Loop:
         merit = kernels.Merit(1.0, *np.empty((4, len(self._view.equality))))
         job = run.job(kernels.OuterIterations, merit, rule)
         affordable = max(1.0, evaluations // (rule.generations * run.population.size))
-        job.follow(iterate, *self._kernel_parts, int(min(iterations, affordable, _MOST_ITERATIONS)), narrow)
+        form, multiplier, penalty = self._kernel_parts
+        job.follow(
+            iterate, form, multiplier, penalty, int(min(iterations, affordable, _MOST_ITERATIONS)), narrow
+        )
         yield job
         self.evaluations += job.evaluations
         log = job.log

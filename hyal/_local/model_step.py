@@ -75,7 +75,7 @@ class Subproblem:
         models, equality, size = self.models, self.equality, len(self.lower)
         sizes, start = np.maximum(models.variation(), 1e-150), np.concatenate([[0.0], self.row[1:] - slack])
         run = Stepper(
-            *(np.zeros(size), start, models.slopes, np.count_nonzero(equality), self.lower, self.upper),
+            *(np.zeros(size), start, models.slopes, int(equality.sum()), self.lower, self.upper),
             *(np.ones(size), np.minimum(1e-2 * self.tolerances, 1e-6 * sizes[1:]) + 0.1 * self.noise[1:]),
             reach=1.0,
             shortest=_SHORTEST,

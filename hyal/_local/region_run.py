@@ -211,7 +211,8 @@ class Run:
 
     def _fit(self, noise: Floats, tolerances: Floats) -> ModelStep:
         space, reach = self._space, self.radius * self._space.units
-        prior = self._models and self._models.second_order * (self.radius / self._fitted_radius) ** 2
+        last = self._models
+        prior = None if last is None else last.second_order * (self.radius / self._fitted_radius) ** 2
         usual = noise + self.radius * space.spreads
         models = Quadratics((self._points - self.x) / reach, self._rows - self.row, usual, prior)
         self._models, self._fitted_radius = models, self.radius
@@ -223,7 +224,7 @@ class Run:
         )
         was_relaxed = self.plan is not None and self.plan.slack.any() and self.iterations % _RETRY_STRICT > 0
         self.plan = Subproblem(models, self.smoothed, self._equality, *box, noise, tolerances).plan(
-            was_relaxed
+            bool(was_relaxed)
         )
         return self.plan
 
@@ -258,7 +259,7 @@ class Run:
         """Evaluate the random points that are wanted, or more if the region has too few for slopes."""
         steps = np.abs(self._points - self.x) / (self.radius * self._space.units)
         distances = steps.max(axis=1)
-        count = max(self._wanted, len(self.x) + 1 - np.count_nonzero((distances <= 2) & (distances > 0.1)))
+        count = max(self._wanted, len(self.x) + 1 - int(((distances <= 2) & (distances > 0.1)).sum()))
         if count > 0:
             yield from self._evaluate(self._around(self.x, max(count, self._space.batch)))
 

@@ -78,7 +78,8 @@ class InFlight:
             most = 0
         else:
             self._calls.check(unmet=True)
-        keys, most = [], min(most, context.budget.remaining - self.outstanding)
+        keys: list[bytes] = []
+        most = min(most, context.budget.remaining - self.outstanding)
         while self._order and len(keys) < most:
             if (key := heapq.heappop(self._order)[2]) in self._queued:
                 self._queued.remove(key)

@@ -29,7 +29,7 @@ class Kernels(Evaluator):
                 pass
             return None
         context, budget = self._context, self._budget
-        assert context.view.compiled is not None
+        assert context.view.compiled is not None and isinstance(request, np.ndarray)
         points = context.variables.project(request[: budget.remaining])
         rows = context.view.compiled.program.evaluate(points)
         if 0 in (finite := np.isfinite(rows)).tobytes():

@@ -52,6 +52,8 @@ class StoppingRule:
         if self._local is None:
             return math.inf
         failures = self._context.policy.failure_variety * self._local.failures
+        if self._context.scales.roughness is not None:  # small jumps stall a solve in any valley
+            failures = 0.0
         return max(self._context.archive.optima.variety, 1) + failures
 
     def patience(self, variety: float) -> float:

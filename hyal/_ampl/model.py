@@ -62,8 +62,9 @@ def read_model(path: str | os.PathLike[str], objective: int = 1) -> Model:
     lower, upper = segments.bounds
     lower[header.binary] = np.maximum(lower[header.binary], 0.0)
     upper[header.binary] = np.minimum(upper[header.binary], 1.0)
+    _check_sides(path, header, "variable", columns, lower, upper)
     whole = np.where(header.integer, [np.ceil(lower), np.floor(upper)], segments.bounds)
-    _check_sides(path, header, "variable", columns, *whole)
+    _check_sides(path, header, "with its bounds rounded inwards, the integer variable", columns, *whole)
     _check_sides(path, header, "constraint", rows, *segments.limits)
 
     builder, linear = segments.graph, segments.linear_parts()

@@ -51,6 +51,11 @@ def _gamma(z: Any, a: Any) -> Any:
     return xlogy(a - 1, z) - z - gammaln(a)
 
 
+def _reduced(z: Any, c: Any) -> Any:
+    """log(1 + c z) / c, the variable of the extreme-value laws. It is infinite past their range."""
+    return where(c == 0, z - c * z * z / 2, np.log1p(np.maximum(c * z, -1.0)) / c)
+
+
 def _binomial(k: Any, n: Any, p: Any) -> Any:
     ways = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
     return where(k > n, -np.inf, ways + xlogy(k, p) + xlog1py(n - k, -p))
@@ -102,6 +107,22 @@ _FAMILIES = {
         lambda q: -np.log(-np.log(q)),
         lambda z: -np.exp(-z),
     ),
+    "genextreme": _Family(
+        lambda z, c: where(c * z >= 1, -np.inf, (c - 1) * _reduced(z, -c) - np.exp(-_reduced(z, -c))),
+        lambda z, c: np.exp(-np.exp(-_reduced(z, -c))),
+        lambda z, c: -np.expm1(-np.exp(-_reduced(z, -c))),
+        valid=lambda c: np.isfinite(c),
+    ),
+    "genpareto": _Family(
+        lambda z, c: where(c * z <= -1, -np.inf, -(c + 1) * _reduced(z, c)),
+        lambda z, c: -np.expm1(-_reduced(z, c)),
+        lambda z, c: np.exp(-_reduced(z, c)),
+        low=0,
+        valid=lambda c: np.isfinite(c),
+    ),
+    "skewnorm": _Family(
+        lambda z, a: np.log(2) - z * z / 2 - LOG_ROOT_TWO_PI + log_ndtr(a * z), valid=lambda a: np.isfinite(a)
+    ),
     "uniform": _Family(lambda z: 0.0, lambda z: z, lambda z: 1 - z, lambda q: q, low=0, high=1),
     "gamma": _Family(_gamma, low=0),
     "chi2": _Family(lambda z, df: _gamma(z / 2, df / 2) - np.log(2), low=0),
@@ -146,7 +167,9 @@ def _element(family: _Family, method: str, *operands: Any) -> Any:
         value = value if method.startswith("log") else np.exp(value)
     else:
         value = _standard(family, method, (x - loc) / scale, shapes)
-    for valid in [family.valid(*shapes)] if family.valid else [size > 0 for size in (scale, *shapes)]:
+    for valid in (
+        [scale > 0, family.valid(*shapes)] if family.valid else [size > 0 for size in (scale, *shapes)]
+    ):
         value = where(valid, value, np.nan)
     return value
 

@@ -17,12 +17,20 @@ REDUCTIONS: dict[str, Callable[..., Any]] = {
     "sum": np.nansum,
     "prod": np.nanprod,
     "mean": np.nanmean,
+    "median": np.nanmedian,
     "max": np.nanmax,
     "min": np.nanmin,
     "var": partial(np.nanvar, ddof=1),
     "std": partial(np.nanstd, ddof=1),
     "count": lambda values, axis: np.count_nonzero(~np.isnan(values), axis),
 }
+# These look for NaN too, and are shown it at the cost of a branch for each symbol that may be one.
+SEEKING_GAPS = frozenset(
+    (
+        *("isna", "isnull", "notna", "notnull", "fillna", "dropna", "ffill", "bfill"),
+        *("cumsum", "cumprod", "cummax", "cummin", "groupby"),
+    )
+)
 
 
 def is_frame(value: Any) -> bool:
@@ -48,6 +56,16 @@ def settle_frame(frame: Any) -> None:
     elif _holds_symbols(frame):
         # No public method changes a series' type in place.
         frame._update_inplace(sys.modules["pandas"].Series(_numbers(frame), frame.index))
+
+
+def show_gaps(frame: Any) -> None:
+    """Put NaN itself, in place, wherever a symbol stands for it on this path."""
+
+    def is_gap(item: Any) -> bool:
+        return isinstance(item, Symbol) and bool(np.isnan(item))  # type: ignore[call-overload]
+
+    if any(map(is_gap, frame.to_numpy().flat)):
+        frame._update_inplace(frame.map(lambda item: np.nan if is_gap(item) else item))
 
 
 def as_key(key: Any) -> Any:

@@ -35,6 +35,7 @@ from hyal._tracing.symbols import (
 from hyal._tracing.tape import Tape, Unsupported
 
 WRITES_INTO_DATA = "it writes into an array that outlives the call; write into a copy of it instead"
+_WRITES_INTO_INTEGERS = "it writes x into an array of integers or truth values; make that an array of floats"
 _SIMPLE = (int, slice)
 
 
@@ -108,7 +109,7 @@ def _kind_of(item: Any) -> type[Symbol]:
 def set_item(array: Any, key: Any, value: Any) -> None:
     if type(array) is DataArray:
         if tape := live_tape((key, value)):
-            tape.refuse(WRITES_INTO_DATA, exact=True)
+            tape.refuse(WRITES_INTO_DATA if array.dtype.kind in "fc" else _WRITES_INTO_INTEGERS, exact=True)
         np.asarray(array)[plain(key)] = plain(value)
         return
     if type(key) not in _SIMPLE:

@@ -135,6 +135,19 @@ def _on_grid(table: Any, xi: Any) -> Any:
     return elementwise(element, *np.moveaxis(points, -1, 0))
 
 
+def _bivariate(surface: Any, x: Any, y: Any, dx: int = 0, dy: int = 0, grid: bool = True) -> Any:
+    """The coefficients times each axis's B-splines. Past the knots, the surface is as at the edge."""
+    from scipy.interpolate import BSpline
+
+    bases = []
+    for at, knots, degree, order in zip((x, y), surface.get_knots(), surface.degrees, (dx, dy), strict=True):
+        basis = BSpline(knots, np.eye(len(knots) - degree - 1), degree)
+        at = symbolic(np.clip(symbolic(at), knots[0], knots[-1]))
+        bases.append(_bspline(basis, at.ravel() if grid else at, order))
+    along_x = bases[0] @ surface.get_coeffs().reshape(bases[0].shape[-1], -1)
+    return along_x @ bases[1].T if grid else (along_x * bases[1]).sum(axis=-1)
+
+
 def _interpn(points: Any, values: Any, xi: Any, *args: Any, **options: Any) -> Any:
     from scipy.interpolate import RegularGridInterpolator
 
@@ -170,6 +183,8 @@ INTERPOLATORS: dict[str, Callable[..., Any]] = {
     "scipy.BSpline.__call__": _bspline,
     "scipy.UnivariateSpline.__call__": _univariate,
     "scipy.RegularGridInterpolator.__call__": _on_grid,
+    "scipy.BivariateSpline.__call__": _bivariate,
+    "scipy.BivariateSpline.ev": lambda surface, x, y, dx=0, dy=0: _bivariate(surface, x, y, dx, dy, False),
     "scipy.interpn": _interpn,
     "scipy.splev": _splev,
 }

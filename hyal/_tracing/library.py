@@ -9,7 +9,7 @@ import numpy as np
 
 from hyal._tracing.arrays import DataArray, Deferred, bare, live_tape, on_numbers, plain, wrap
 from hyal._tracing.distributions import DISTRIBUTIONS
-from hyal._tracing.frames import as_key, is_frame, reduced, settle_frame
+from hyal._tracing.frames import SEEKING_GAPS, as_key, is_frame, reduced, settle_frame, show_gaps
 from hyal._tracing.interpolators import INTERPOLATORS, evaluate_through
 from hyal._tracing.linear_algebra import LINEAR_ALGEBRA, USING_THE_FUNCTION
 from hyal._tracing.operators import STORED
@@ -83,6 +83,9 @@ def apply_method(name: str, method: Any, args: tuple[Any, ...], options: dict[st
         if tape := live_tape(rest[1]):
             tape.refuse(_INTO_A_FRAME, exact=True)
         return method(instance, as_key(rest[0]), plain(rest[1]))
+    if name in SEEKING_GAPS:
+        show_gaps(instance)
+        return method(*args, **options)
     if name in ("values", "to_numpy"):
         array = method(*args, **options)
         return (

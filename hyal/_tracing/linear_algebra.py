@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hyal._tracing.arrays import live_tape, objects, plain, symbolic
+from hyal._tracing.complex_numbers import Complex
 from hyal._tracing.products import matmul
 from hyal._tracing.symbols import Symbol, as_number, where
 from hyal._tracing.tape import Unsupported, recording
@@ -33,6 +34,10 @@ def _is_zero(entry: Any) -> bool:
     return not isinstance(entry, Symbol) and entry == 0
 
 
+def _is_complex(a: Any) -> bool:
+    return any(isinstance(item, Complex | complex) for item in objects(a).flat)
+
+
 def _eliminate(rows: Rows) -> Any:
     """Gaussian elimination in place, with partial pivoting done by `where`. Returns the determinant."""
     determinant: Any = 1.0
@@ -56,6 +61,11 @@ def _eliminate(rows: Rows) -> Any:
 def _solve(a: Any, b: Any, *, assume_a: Any = None, check_finite: bool = True) -> Any:
     if not live_tape(a):
         return matmul(np.linalg.inv(plain(a)), b)
+    if _is_complex(a) or _is_complex(b):  # As a real system of twice the size.
+        a, b = symbolic(a), symbolic(b)
+        doubled = np.vstack([np.hstack([a.real, -a.imag]), np.hstack([a.imag, a.real])])
+        parts = _solve(doubled, np.concatenate([b.real, b.imag]))
+        return parts[: len(a)] + 1j * parts[len(a) :]
     rows = _rows(a, b)
     _eliminate(rows)
     size = len(rows)
@@ -226,6 +236,7 @@ LINEAR_ALGEBRA: dict[str, Callable[..., Any]] = {
     "numpy.cholesky": _cholesky,
     "scipy.cholesky": lambda a, lower=False: _cholesky(a) if lower else _cholesky(symbolic(a).T).T,
     "scipy.cho_factor": _cho_factor,
+    "scipy.cosine": lambda u, v: 1 - matmul(u, v) / np.sqrt(matmul(u, u) * matmul(v, v)),
     "scipy.cdist": _cdist,
     "scipy.pdist": _pdist,
     "scipy.squareform": _squareform,

@@ -7,7 +7,7 @@ import numpy as np
 
 from hyal._tracing.arrays import elementwise, objects, symbolic
 from hyal._tracing.formulas import FORMULAS
-from hyal._tracing.symbols import Integer, as_kind, as_number, where
+from hyal._tracing.symbols import Integer, Symbol, as_kind, as_number, where
 from hyal._tracing.tape import recording
 
 
@@ -57,6 +57,15 @@ def _quantile(a: Any, q: Any, axis: int | None = None) -> Any:
     return _along(of_line, a, axis)
 
 
+def _median_of_numbers(line: list[Any]) -> Any:
+    """NaN is skipped. It sorts last, so the median lies in the first `count` items."""
+    line = in_order([item for item in line if isinstance(item, Symbol) or item == item])
+    median: Any = np.nan
+    for count, last in enumerate(line, 1):
+        median = where(np.isnan(last), median, (line[(count - 1) // 2] + line[count // 2]) / 2)
+    return median
+
+
 def _first_least(line: list[Any]) -> Any:
     best, position = line[0], 0
     for index, item in enumerate(line[1:], 1):
@@ -75,6 +84,7 @@ ORDERINGS: dict[str, Callable[..., Any]] = {
     "numpy.sort": _sort,
     "numpy.partition": lambda a, kth, axis=-1: _sort(a, axis),  # Its order is otherwise not specified.
     "numpy.median": lambda a, axis=None: _quantile(a, 0.5, axis),
+    "numpy.nanmedian": lambda a, axis=None: _along(_median_of_numbers, a, axis),
     "numpy.quantile": _quantile,
     "numpy.percentile": lambda a, q, axis=None: _quantile(a, np.divide(q, 100), axis),
     "numpy.argmin": lambda a, axis=None: _along(_first_least, a, axis),

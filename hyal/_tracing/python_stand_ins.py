@@ -222,6 +222,7 @@ _MATH: dict[str, Callable[..., Any]] = {
     "lgamma": ALL_FORMULAS["gammaln"],
     "log": lambda a, base=None: np.log(a) if base is None else np.log(a) / np.log(base),
     "hypot": _hypot,
+    "remainder": lambda a, b: a - b * np.rint(a / b),
     "isclose": _isclose,
     "fsum": lambda items: sum(items),
     "dist": lambda p, q: _hypot(*(objects(p) - objects(q))),

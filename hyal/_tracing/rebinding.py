@@ -12,7 +12,7 @@ from types import FunctionType, MethodType
 from typing import Any
 
 from hyal._tracing.arrays import DataArray
-from hyal._tracing.frames import REDUCTIONS
+from hyal._tracing.frames import REDUCTIONS, SEEKING_GAPS
 from hyal._tracing.indexing import as_table
 from hyal._tracing.python_stand_ins import BUILTINS
 from hyal._tracing.reach import ITEMS_SEARCHED, Reach
@@ -25,7 +25,7 @@ from hyal._tracing.user_code import is_users, package_of, read
 _TYPES = frozenset(("float", "int", "complex", "type"))
 _OPERATORS = frozenset(("__call__", "__init__", "__matmul__", "__mul__", "dot"))
 # What skips NaN, gives out an array, or takes an index.
-_OF_PANDAS = frozenset((*REDUCTIONS, "values", "to_numpy", "__getitem__", "__setitem__"))
+_OF_PANDAS = frozenset((*REDUCTIONS, *SEEKING_GAPS, "values", "to_numpy", "__getitem__", "__setitem__"))
 
 
 class Rebinding:

@@ -161,6 +161,18 @@ def _log_softmax(x: Any, axis: Any = None) -> Any:
     return symbolic(x) - _logsumexp(x, axis, keepdims=True)
 
 
+def _comb(n: Any, k: Any) -> Any:
+    n, k = symbolic(n), symbolic(k)
+    return _where((k >= 0) & (k <= n), elementwise(SPECIAL_FORMULAS["binom"], n, k), 0.0)
+
+
+def _entropy(pk: Any, qk: Any = None, base: float = np.e, axis: int = 0) -> Any:
+    shares = [symbolic(p) / symbolic(p).sum(axis, keepdims=True) for p in (pk, qk) if p is not None]
+    return elementwise(SPECIAL_FORMULAS["entr" if qk is None else "rel_entr"], *shares).sum(axis) / np.log(
+        base
+    )
+
+
 def _array_equal(a: Any, b: Any) -> Any:
     return np.shape(a) == np.shape(b) and np.all(symbolic(a) == b)
 
@@ -222,6 +234,8 @@ ROUTINES: dict[str, Callable[..., Any]] = {
     "scipy.factorial": lambda n: _where(
         symbolic(n) < 0, 0.0, elementwise(SPECIAL_FORMULAS["gamma"], symbolic(n) + 1)
     ),
+    "scipy.comb": _comb,
+    "scipy.entropy": _entropy,
     "scipy.logsumexp": _logsumexp,
     "scipy.log_softmax": _log_softmax,
     "scipy.softmax": lambda x, axis=None: np.exp(_log_softmax(x, axis)),

@@ -156,6 +156,7 @@ def replaced(line, text, source=None):
         (replaced(7, "3 0 0 0 0"), "line 7: .*do not fit"),
         (replaced(8, "0 1"), "1 linear terms .it has 0."),
         (replaced(14, "0 2 1"), "variable 0 must be >= 2 and <= 1"),
+        (replaced(7, "0 0 0 0 2", replaced(14, "0 0.2 0.8")), "rounded inwards, the integer variable 0"),
         (replaced(14, "0 nan 1"), "line 14: a bound is NaN"),
         (by_hand("o74,2,v0,v1"), "line 12: .*alldiff"),
         (by_hand("o99,v0"), "line 12: o99"),

@@ -47,6 +47,7 @@ NAMES |= {
 }
 NAMES |= {"SPLINE": interpolate.CubicSpline(T, Y), "FROZEN": stats.norm(1, 2), "CDF": stats.norm.cdf}
 NAMES |= {"GRID": interpolate.RegularGridInterpolator((T, T), np.outer(Y, Y + T)), "sin": math.sin}
+NAMES |= {"SURFACE": interpolate.RectBivariateSpline(T, T, np.outer(Y, Y + T))}
 NAMES |= {"FACTORS": scipy.sparse.linalg.splu(scipy.sparse.csc_array(M)), "cmath": cmath}
 
 # Each is a function of three variables between 0.2 and 3.8.
@@ -120,6 +121,12 @@ special.factorial(x[0]), special.binom(5, x[0]), np.partition(x[0] * Y - T, 2)[2
 interpolate.CubicSpline([0, 1, 4], x)(T), interpolate.interp1d([0, 2, 4], x)(x[0])
 interpolate.CubicSpline(T, np.c_[Y, T])(x[:2]), interpolate.interp1d(T, Y, kind="nearest")(x)
 np.random.default_rng(0).normal(size=3) @ x, [{"E": 1}, {"E": 3}, {"E": 4}, {"E": 9}][int(x[0])]["E"]
+abs(np.linalg.solve(M + 1j * np.diag(x), Y[:3])), np.linalg.inv(M * x + 1j).imag, math.remainder(x[0], 1.3)
+np.nanmedian(GAPS - x[0] * T), np.nanmedian(np.sqrt(T - x[0])), distance.cosine(x, Y[:3])
+stats.entropy(x), stats.entropy(x, Y[:3], base=2), special.comb(x[0] + 1, 2), stats.skewnorm.pdf(Y, *x)
+stats.genextreme.pdf(Y, x[0] / 4 - 0.5, x[1], x[2]), stats.genextreme.cdf(Y, x[0] - 2, x[1])
+stats.genpareto.pdf(Y, x[0] / 4 - 0.5, scale=x[1]), stats.genpareto.sf(Y, x[0] - 2), stats.genextreme.sf(x, 0)
+SURFACE(x[0], x[1]), SURFACE.ev(2 * x, x - 1), SURFACE(x[0], x[1], dx=1, grid=False), SURFACE(x[0], T)
 stats.linregress(T, Y + x[0] * T / 9).pvalue, stats.linregress(T[1:], Y[1:] ** x[0]).pvalue
 np.polynomial.Polynomial.fit(T, Y ** x[0], 2)(T), np.polynomial.Chebyshev(x)(T)
 linalg.cho_solve(linalg.cho_factor(M + np.diag(x)), x), linalg.cho_factor(M + np.diag(x), lower=True)[0]
@@ -277,6 +284,8 @@ def test_pandas_skips_a_nan_that_depends_on_x():
     "text",
     [
         "np.sum((frame.y - x[0] * frame.t) ** 2)",
+        "np.sqrt(frame.y - x[0]).fillna(7).sum() + np.sqrt(frame - x[0]).isna().sum().sum()",
+        "len(np.sqrt(frame.y - x[0]).dropna()) + (frame.y * x[1]).cumsum().iloc[-1]",
         "np.std(frame.y ** x[0]) + (frame.y * x[1]).std() + np.sqrt(frame.y - x[0]).count()",
         "np.sqrt(frame - x[0]).sum(axis=1) + (frame * x).mean().sum()",
         "frame.y[frame.t > x[0]].sum() + frame.loc[frame.t < x[0], 'y'].sum() * x[1]",

@@ -79,6 +79,7 @@ def cached(a, b):
         (lambda x: x.astype(np.float32)[0], "float32"),
         (lambda x: x[0] * 1j, "complex"),
         (lambda x: x[2], "IndexError"),
+        (lambda x: np.array([0, 0]).__setitem__(0, x[0]), "array of integers"),
         (lambda x: np.finfo(x.dtype).eps, "x.dtype is object"),
         (lambda x: None, "NoneType"),
         (lambda x: 1j, "complex"),

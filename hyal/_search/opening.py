@@ -16,11 +16,11 @@ class Opening:
     """The user's starts and a few random points; then more, for as long as none is usable.
 
     With several evaluations in flight each point is an activity, so that the slowest holds up nothing.
-    `finish` is called when it is done. With `has_program`, the kernels look for a usable point.
+    With `has_program`, it makes few real calls, and looks further once `adopt_program` has been called.
     """
 
-    def __init__(self, context: Context, has_program: bool, finish: Callable[[], None]) -> None:
-        self._context, self.finish = context, finish
+    def __init__(self, context: Context, has_program: bool, adopt_program: Callable[[], None]) -> None:
+        self._context, self._adopt_program = context, adopt_program
         policy, size = context.policy, context.variables.size
         self._queue = np.vstack([context.task.starts, context.region.sample(context.rng, policy.probes)])
         self._least = self._most = len(self._queue)
@@ -34,6 +34,15 @@ class Opening:
         if self._context.is_open:
             return self._answered >= self._least and not (self._turn == 0 and len(self._queue))
         return self._has_program and self._answered >= self._most
+
+    def finish(self) -> None:
+        """Go over to the kernels, if there is a program, and look there for a first usable point."""
+        self._adopt_program()
+        context, most = self._context, self._context.policy.most_probes(self._context.variables.size)
+        while context.view.compiled is not None and context.sample is None and self._asked < most:
+            points = self._further_points()
+            self._turn, self._asked = self._turn + 1, self._asked + len(points)
+            context.calibrate(points, context.evaluator.evaluate(points))
 
     def review(self) -> None:
         pass
@@ -63,7 +72,7 @@ class Opening:
     def _further_points(self) -> Floats:
         """Anywhere; or, once the first points have failed, by turns further out and nearer a start."""
         context, policy, turn = self._context, self._context.policy, self._turn
-        if context.is_open or self._answered < self._least:
+        if context.sample is not None or self._answered < self._least:
             return context.region.sample(context.rng, policy.probe_batch)
         widening, starts = (
             policy.probe_widenings[turn // 2 % len(policy.probe_widenings)],

@@ -31,6 +31,18 @@ def test_a_small_budget_serves_a_compiled_problem(seed):
     assert result.fun < -0.369 and result.maxcv <= 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:invalid value")
+@pytest.mark.parametrize("compile", [True, False])
+def test_a_function_defined_only_far_from_the_origin(compile):
+    problem = hyal.Problem(
+        lambda x: (x[0] / 3e3 - 1) ** 2,
+        [(None, None)],
+        ineq=lambda x: 1 - np.log(x[0] - 1e3),
+        compile=compile,
+    )
+    assert hyal.solve(problem, seed=1, max_evals=3000).x == pytest.approx([3e3], rel=1e-4)
+
+
 def test_a_tiny_budget_goes_to_one_local_solve():
     problem = hyal.Problem(lambda x: (x[0] - 1) ** 2 + (x[1] - 2) ** 2, [(-5, 5)] * 2)
     result = hyal.solve(problem, seed=1, max_evals=60)

@@ -17,6 +17,9 @@ from hyal._local.trust_region import TrustRegion
 _ROUNDS = 12  # of converging and measuring the noise again, since it changes with the size of the outputs
 _CHANGED = 3.0  # noise that is this many times more or less than was assumed calls for another round
 _OVERSTATED = 0.05
+# Among small jumps a run soon only wanders along one of them, so it gets this many iterations for each
+# variable, and a few variables more.
+_ROUGH_ITERATIONS = 5
 _STORED = 2000  # the most points that a run inherits
 
 
@@ -48,7 +51,10 @@ def descend_on_models(
         placed=placed,
         batch=view.parallelism,
     )
-    run = Run(space, *_inherited(problem, x, row), problem.rng, radius, settings.max_iterations)
+    limit = settings.max_iterations
+    if limit is None and problem.roughness is not None:
+        limit = _ROUGH_ITERATIONS * (len(moving) + 4)
+    run = Run(space, *_inherited(problem, x, row), problem.rng, radius, limit)
     for _ in range(_ROUNDS):
         ending = yield from run.converge(problem.noise, problem.tolerances, cutoff)
         if ending is Ending.WORSE or run.plan is None or run.is_exhausted:

@@ -53,7 +53,7 @@ def simulate(name: str, parallelism: int, seed: int, until_hit: bool) -> Simulat
 
 
 @functools.cache
-def time_ratio(name: str) -> float:
+def first_hit_ratio(name: str) -> float:
     """The median time to the first hit, over that without `parallelism`. NaN if neither side mostly hits."""
     ours, theirs = (
         float(np.median([simulate(name, parallelism, seed, True).first_hit for seed in range(runs(5))]))
@@ -75,7 +75,7 @@ class EachProblem:
     @unit("ratio")
     def track_time_to_first_hit(self, name: str) -> float:
         """Over that of the same workers without `parallelism`."""
-        return 1.0 if math.isnan(ratio := time_ratio(name)) else ratio
+        return 1.0 if math.isnan(ratio := first_hit_ratio(name)) else ratio
 
 
 class AllProblems:
@@ -84,4 +84,4 @@ class AllProblems:
     @unit("ratio")
     def track_median_time_to_first_hit(self) -> float:
         """The median of those ratios, with 1 where neither side hits. The aim is at most 0.5."""
-        return float(np.median(np.nan_to_num([time_ratio(name) for name in PROBLEMS], nan=1.0)))
+        return float(np.median(np.nan_to_num([first_hit_ratio(name) for name in PROBLEMS], nan=1.0)))

@@ -69,8 +69,10 @@ def test_an_optimum_passes_with_its_multipliers(name, scale, compile):
 def test_any_other_point_fails(name, scale, compile):
     objective, x, constraints = OTHERS[name]
     result = judged(objective, x, compile, scale, **constraints)
-    assert not result.success
-    assert result.optima == ()
+    assert not any(optimum.x == pytest.approx(x, abs=1e-5) for optimum in result.optima)
+    # Next to an optimum, the better neighbour that refutes x may itself pass.
+    least = {"slope": 0.0, "along an equality": 2.0}.get(name, np.nan)
+    assert result.success == (result.fun / scale == pytest.approx(least, abs=1e-6))
 
 
 def test_dependent_constraints_share_their_multiplier(compile):

@@ -91,13 +91,13 @@ def rule():
     context = opened().context
     local, evolution = (
         SimpleNamespace(account=Account(), failures=0),
-        SimpleNamespace(account=Account(), crowding=1),
+        SimpleNamespace(account=Account(), crowding=1, evaluations=np.inf),
     )
     return SimpleNamespace(
         context=context,
         local=local.account,
         evolution=evolution.account,
-        of=StoppingRule(context, local, evolution),
+        of=StoppingRule(context, local, evolution, None),
     )
 
 
@@ -114,7 +114,7 @@ def test_each_kind_rests_when_its_patience_is_spent_and_a_gain_renews_it(rule):
     rule.context.file(end_at(3, -2), WIDTH)
     rule.local.searches = POLICY.least_solves
     assert rule.of.wanted() == [rule.local, rule.evolution]
-    rule.evolution.idle_work = rule.local.idle_work = POLICY.patience_floor(1)
+    rule.evolution.idle_evaluations = rule.local.idle_work = POLICY.patience_floor(1)
     assert rule.of.wanted() == []
     rule.evolution.renew()
     assert rule.of.wanted() == [rule.evolution]

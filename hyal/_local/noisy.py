@@ -55,12 +55,17 @@ def descend_on_models(
     if limit is None and problem.roughness is not None:
         limit = _ROUGH_ITERATIONS * (len(moving) + 4)
     run = Run(space, *_inherited(problem, x, row), problem.rng, radius, limit)
+    measured_at = None
     for _ in range(_ROUNDS):
         ending = yield from run.converge(problem.noise, problem.tolerances, cutoff)
         if ending is Ending.WORSE or run.plan is None or run.is_exhausted:
             break
-        before = run.plan.noise
+        before, assumed = run.plan.noise, problem.noise
         yield from find_noise(problem, placed(run.x), run.row)
+        # Printed digits are ten times coarser above a power of ten than below, and a line may see one side.
+        if ending is Ending.CONVERGED and measured_at is not None and run.is_near(*measured_at):
+            problem.set_noise(np.maximum(problem.noise, assumed))
+        measured_at = run.x, float(run.row[0])
         after = float(np.linalg.norm(run.plan.weights * problem.noise))
         allowed = _CHANGED if ending is Ending.CONVERGED else 1.5
         agrees = before <= _CHANGED * after and after <= allowed * before

@@ -32,6 +32,7 @@ _SIGNIFICANT = 5.0  # a model of pure noise spans fewer residuals than this
 _SLIGHT = 4.0  # a promised gain of up to this many times the noise may be the models' own error
 _PATIENCE = 5  # iterations with slight gains only, after which the run has converged
 _RESIZED = 3.0  # the factor by which f may change before the noise is measured again
+_SAME_SIZE = 0.1  # a change in f by this share leaves its noise as it was
 # With noise above this share of f, the last fit has this many more spare points than coefficients.
 _LOUD, _AVERAGED = 1e-5, 20
 _LEAST_RADIUS = 1e-12
@@ -120,6 +121,11 @@ class Run:
         assert self._models is not None
         return self._models.slopes / (self._fitted_radius * self._space.units)
 
+    def is_near(self, x: Floats, f: float) -> bool:
+        """Whether a point lies in the region, and its f has the size of the centre's."""
+        inside = (np.abs(x - self.x) <= self.radius * self._space.units).all()
+        return bool(inside and abs(f - self.row[0]) <= _SAME_SIZE * abs(f))
+
     def converge(self, noise: Floats, tolerances: Floats, cutoff: float) -> Steps[Ending]:
         """Iterate under this noise. It may be called again, with a better measure of the noise."""
         measured_at, self._calm, self._wanted = abs(self.row[0]), 0, 0
@@ -182,8 +188,13 @@ class Run:
         self._wanted = size + 1 + is_loud * term_count(size) // 4
         if not is_last:
             return None
-        is_smooth = self.radius >= min(_SMOOTH_RADIUS / _SMALLEST_RADIUS * smallest, _WIDE_RADIUS)
-        return Ending.CONVERGED if is_smooth else Ending.STUCK
+        return Ending.CONVERGED if self._is_smooth(floor) else Ending.STUCK
+
+    def _is_smooth(self, floor: float) -> bool:
+        """Whether the region is so wide that a slope which it hides is slight beside that of f."""
+        # A spread from a few points can be far less than f changes over a unit here.
+        spread = max(self._space.spreads[0], np.abs(self.jacobian[0] * self._space.units).max())
+        return self.radius >= min(_SMOOTH_RADIUS * math.sqrt(floor / spread), _WIDE_RADIUS)
 
     def _natural(self, floor: float) -> float:
         """The radius at which the cubic terms of an ordinary function are as large as the noise."""

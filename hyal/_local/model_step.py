@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 
 from hyal._arrays import Flags, Floats
 from hyal._kernels.sqp import Wants
@@ -12,6 +13,7 @@ from hyal._model.contracts import violation
 
 _ITERATIONS = 15  # the models are inexact, so a rough answer serves
 _SHORTEST = 1e-6  # in radii
+_ACTIVE = 10 * _SHORTEST  # a constraint or bound within this many radii holds the centre
 _SLACK = 1.5  # standard deviations
 _CANCELLING = 20.0  # multipliers cancel if their terms add up to this many times the variation of f
 
@@ -94,6 +96,8 @@ class Subproblem:
         before, after = violation(start[1:], equality), violation(end[1:], equality)
         feasible = bool((after <= np.maximum(0.5 * self.tolerances, 1e-3 * sizes[1:])).all())
         weights = np.concatenate([[1.0], run.multipliers if feasible else np.zeros(len(equality))])
+        if feasible and not step.any():  # the SQP has multipliers only once it has taken a step
+            weights[1:] = self._multipliers_at_centre(start, sizes)
         # Every violation costs the same for each radius that it takes to mend: more than f could gain by it.
         mended = max(((before - after) / sizes[1:]).sum(), 1e-9)
         price = max(2 * (np.abs(weights) * sizes).max(), 2 * end[0] / mended)
@@ -103,3 +107,17 @@ class Subproblem:
         gain = float(prices[1:] @ (before - after) - prices[0] * end[0])
         inside, noise = bool(np.abs(step).max() < 0.9), float(np.linalg.norm(weights * self.noise))
         return ModelStep(step, feasible, inside, weights, prices, slack, gain, noise)
+
+    def _multipliers_at_centre(self, row: Floats, sizes: Floats) -> Floats:
+        """Those of the right signs with which the active constraints and bounds best cancel the slope of f."""
+        slopes, axes = self.models.slopes / sizes[:, None], np.eye(len(self.lower))
+        active = self.equality | (row[1:] >= -_ACTIVE * sizes[1:])
+        if not active.any():
+            return np.zeros(len(active))
+        signs = np.vstack([np.eye(len(active))[active], -np.eye(len(active))[self.equality]])
+        normals = np.vstack([signs @ slopes[1:], -axes[self.lower >= -_ACTIVE], axes[self.upper <= _ACTIVE]])
+        try:
+            found = nnls(normals.T, -slopes[0], maxiter=30 * len(normals))[0]
+        except (RuntimeError, ValueError):  # no convergence, or a singular matrix
+            return np.zeros(len(active))
+        return np.asarray(found[: len(signs)] @ signs * sizes[0] / sizes[1:])

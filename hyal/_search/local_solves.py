@@ -118,6 +118,8 @@ class LocalSolves:
         if len(alike) == context.policy.agreeing_solves:  # the earlier ones had not failed after all
             self.failures = max(self.failures - len(alike) + 1, 0)
         agreed = replace(min(alike, key=optima.score), stationary=True, certified=True, work=0.0)
+        if end.roughness is not None:  # the best of them may have ended before the jumps were measured
+            agreed = replace(agreed, noise=end.noise, roughness=end.roughness)
         return context.file(agreed, context.region.width)
 
     def _screen(self, region: Region) -> Steps[Floats]:

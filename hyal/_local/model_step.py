@@ -109,7 +109,7 @@ class Subproblem:
         return ModelStep(step, feasible, inside, weights, prices, slack, gain, noise)
 
     def _multipliers_at_centre(self, row: Floats, sizes: Floats) -> Floats:
-        """Those of the right signs with which the active constraints and bounds best cancel the slope of f."""
+        """Those of the right signs with which the active constraints and bounds best cancel f's slope."""
         slopes, axes = self.models.slopes / sizes[:, None], np.eye(len(self.lower))
         active = self.equality | (row[1:] >= -_ACTIVE * sizes[1:])
         if not active.any():

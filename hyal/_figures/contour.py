@@ -56,9 +56,8 @@ def contour_map(
         groups = by_solver(source, name, solvers)
         model = problem if isinstance(problem, Problem) else _model(source, name)
     if model.lower.size != 2 or (model.lower == model.upper).any():
-        raise InputError(
-            f"a contour map needs two variables, neither fixed, and {name!r} is not such a problem"
-        )
+        fault = f"has {model.lower.size}" if model.lower.size != 2 else "has one that is fixed"
+        raise InputError(f"a contour map needs two variables, neither fixed, but this problem {fault}")
     lower, upper = finite_box(model)
     window = np.reshape(read_zoom(zoom), (2, 2)) if zoom is not None else np.column_stack([lower, upper])
     terrain = _sample(model, np.clip(window, model.lower[:, None], model.upper[:, None]))

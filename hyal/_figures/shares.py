@@ -67,6 +67,6 @@ def solved_share(study: Study) -> "Figure":
             shares = [np.mean(first <= budgets[:, None], axis=1) for first in firsts]
             handles += panel.plot(budgets, 100 * np.mean(shares, axis=0), **solver_style(study, solver))
         panel.grid(color="0.92")
-    axes[0].set(ylabel="hit at least once (%)", ylim=(-3, 103))
+    axes[0].set(ylabel="share solved, mean over the starts (%)", ylim=(-3, 103))
     legend(figure, handles)
     return figure

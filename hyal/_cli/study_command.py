@@ -23,7 +23,8 @@ def command(study: str, out: str | None = None, progress: bool = True, **keyword
     except KeyboardInterrupt as interrupt:
         if Store(out).header() is None:
             raise
-        _summarize(load(out))
+        if (stored := load(out)).runs:
+            _summarize(stored)
         print(f"hyal: interrupted; the same command goes on from the runs stored in {out}", file=sys.stderr)
         return exit_code(interrupt)
     _summarize(finished)

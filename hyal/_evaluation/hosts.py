@@ -12,8 +12,8 @@ import sys
 import sysconfig
 import threading
 import time
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from multiprocessing import reduction
 from pathlib import Path
@@ -51,12 +51,41 @@ class ModuleFiles:
         return None
 
 
+@contextmanager
+def ctrl_c_held() -> Iterator[None]:
+    """A process that starts in this block holds Ctrl-C back until it calls `hear_ctrl_c`.
+
+    It would otherwise print a traceback from the middle of its imports.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    from joblib.externals.loky.backend import resource_tracker as loky_tracker
+
+    # loky would start these helpers with its first process, and starting one lets the signal through again.
+    resource_tracker.ensure_running()
+    loky_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def hear_ctrl_c() -> None:
+    """Let the signal through, to this worker and to the programs that it starts."""
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})
+
+
 def fork_workers(job: Job, files: ModuleFiles, control: Any) -> None:
     """Fork a worker each time that `control` gives None. A number is the workers' time to leave.
 
     A worker returns from here too, and so leaves as any script does, with its exit handlers run.
     """
-    os.setsid()
+    _leave_terminal()
     gc.freeze()  # the workers' collectors then leave these pages shared, and exit sooner
     workers: set[int] = set()
     grace = _ORPHAN_SECONDS
@@ -102,8 +131,7 @@ def serve(job: Job, files: ModuleFiles, pipe: Any) -> None:
     """Say when the functions are loaded, then answer tasks until None comes."""
     sys.meta_path.append(files)
     if sys.platform != "win32":
-        # A terminal's Ctrl-C is then the parent's alone, and all that a simulator starts can be found.
-        os.setsid()
+        _leave_terminal()
         os.set_inheritable(pipe.fileno(), False)
         os.register_at_fork(after_in_child=pipe.close)
     if random := sys.modules.get("numpy.random"):
@@ -135,6 +163,14 @@ def kill_sessions(leaders: Collection[int]) -> None:
     for pid in [*(-leader for leader in leaders), *doomed]:
         with suppress(OSError):
             os.kill(pid, signal.SIGKILL)
+
+
+def _leave_terminal() -> None:
+    """Lead a session. Ctrl-C is then the parent's alone, and all that a simulator starts can be found."""
+    os.setsid()
+    if signal.SIGINT in signal.sigpending():  # it came while this process was importing
+        signal.sigwait({signal.SIGINT})
+    hear_ctrl_c()
 
 
 def _running(workers: set[int]) -> set[int]:

@@ -24,13 +24,19 @@ class Forker:
     """Has a host fork each worker, which it knows by its process id."""
 
     def __init__(self, job: Job, environment: dict[str, str]) -> None:
-        self._control, far = multiprocessing.Pipe()
-        self._lock = threading.Lock()
-        with far:
-            self._host = _start(hosts.fork_workers, (job, hosts.ModuleFiles(), far), environment)
+        self._job, self._files, self._environment = job, hosts.ModuleFiles(), environment
+        self._control, self._far = multiprocessing.Pipe()
+        self._lock, self._starting = threading.Lock(), threading.Lock()
+        self._host: Any = None
 
     def launch(self) -> tuple[Any, Any]:
         """A new worker, and the pipe to it."""
+        # The host starts here, in a worker's thread, where Ctrl-C cannot cut the sending of the job short.
+        with self._starting:
+            if not self._far.closed:
+                arguments = self._job, self._files, self._far
+                self._host = _start(hosts.fork_workers, arguments, self._environment)
+                self._far.close()
         with self._lock:
             self._control.send(None)
             worker, handle = self._control.recv(), reduction.recv_handle(self._control)
@@ -48,6 +54,10 @@ class Forker:
 
     def close(self, grace: float) -> None:
         """Give the workers that long to leave, and kill those that stay."""
+        with self._starting:
+            self._far.close()
+        if self._host is None:
+            return
         with suppress(OSError):
             self._control.send(grace)
         self._host.join(2 * grace)
@@ -98,5 +108,6 @@ def _start(target: Callable[..., None], arguments: tuple[Any, ...], environment:
     from joblib.externals.loky.backend import get_context
 
     process = get_context("loky").Process(target=target, args=arguments, env=environment)
-    process.start()
+    with hosts.ctrl_c_held():
+        process.start()
     return process

@@ -9,6 +9,7 @@ from typing import Any
 
 import joblib
 
+from hyal._evaluation.hosts import ctrl_c_held, hear_ctrl_c
 from hyal._registry import names
 from hyal._registry.settings import as_count
 from hyal._study.single_run import Task, perform
@@ -29,6 +30,7 @@ def _extend_path(folders: list[str]) -> None:
 
 
 def _in_worker(_: object, registered: list[tuple[str, str, Any]], task: Task) -> dict[str, Any]:
+    hear_ctrl_c()
     for entry in registered:
         names.register(*entry, replace=True)
     return perform(task, threads=1)
@@ -73,8 +75,12 @@ def _side_by_side(tasks: list[Task], jobs: int) -> Iterator[dict[str, Any]]:
     calls = (joblib.delayed(_in_worker)(_ImportPath(), registered, task) for task in tasks)
     if _backend_is("DaskDistributedBackend"):
         yield from _on_cluster(backend, calls, jobs)
-    elif _backend_is("MultiprocessingBackend"):  # which waits for ever for a worker that died
-        yield from joblib.Parallel(jobs, "loky", "generator_unordered", batch_size=1)(calls)
+    elif _backend_is("LokyBackend") or _backend_is("MultiprocessingBackend"):
+        # The second waits for ever for a worker that died, so loky stands in for it.
+        chosen = None if _backend_is("LokyBackend") else "loky"
+        with ctrl_c_held():
+            finished = joblib.Parallel(jobs, chosen, "generator_unordered", batch_size=1)(calls)
+        yield from finished
     elif backend.supports_return_generator:
         yield from joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1)(calls)
     else:

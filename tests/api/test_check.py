@@ -136,7 +136,11 @@ BROKEN = [
     ("problem", hyal.Problem(fragile, [(-1, 1)] * 2), "ZeroDivisionError"),
     ("problem", hyal.Problem(lambda x: x, [(-1, 1)] * 2), "one number"),
     ("problem", hyal.Problem(lambda x: np.nan, [(-1, 1)]), "finite values"),
-    ("problem", hyal.Problem(lambda x: len(f"{x[0]:.3f}") * x[0], [(-1, 1)], compile=True), "cannot be compiled"),
+    (
+        "problem",
+        hyal.Problem(lambda x: len(f"{x[0]:.3f}") * x[0], [(-1, 1)], compile=True),
+        "cannot be compiled",
+    ),
     ("problem", plain.ring(jac=lambda x: [1, 1.1]), "jac of the objective"),
     ("problem", plain.ring(jac={"ineq": lambda x: [1, 0]}), r"jac of ineq\[0\]"),
     ("problem", known(-1.5, X), "fun is -1.5, but its x gives -1.4"),

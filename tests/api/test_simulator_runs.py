@@ -86,6 +86,42 @@ def test_the_command_prints_its_best_point_however_many_signals_come(tmp_path, n
 
 
 @posix
+@pytest.mark.parametrize(
+    ("arguments", "code"),
+    [
+        ("solve model.py --max-evals 9 --workers 2", 1),  # Ctrl-C is the parent's alone, so the run goes on
+        ("solve spawned.py --max-evals 9 --workers 2", 1),
+        ("study quick --solvers default --runs 1 --jobs 2 --no-figures", 130),
+    ],
+)
+def test_ctrl_c_while_a_worker_imports_prints_no_traceback(tmp_path, arguments, code):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import signal, sys\nif '--pipe' in sys.orig_argv: signal.raise_signal(signal.SIGINT)"
+    )
+    model = (
+        "import signal, hyal\n"
+        "def objective(x):\n"
+        "    assert not signal.pthread_sigmask(signal.SIG_BLOCK, ())\n"
+        "    return x[0]\n"
+        "problem = hyal.Problem(objective, [(0, 1)] * 9)\n"
+    )
+    (tmp_path / "model.py").write_text(model)
+    (tmp_path / "spawned.py").write_text(
+        model + "from hyal._evaluation import processes\nprocesses.FORKS = False"
+    )
+    done = subprocess.run(
+        [sys.executable, "-m", "hyal", *arguments.split()],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])},
+        capture_output=True,
+        text=True,
+        timeout=120,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert done.returncode == code and "Traceback" not in done.stdout + done.stderr, done.stderr
+
+
+@posix
 def test_the_command_prints_its_best_point_when_the_disk_is_full(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))"
     with command(tmp_path, "--max-evals 300 --journal run.jsonl", 0, limit) as process:

@@ -66,9 +66,7 @@ class Descent:
 
     def can_move(self) -> bool:
         """Not from an unusable point, or one with a huge value that stands for a failed run."""
-        failures = self.problem.scales.failures
-        failed = np.isnan(self.row[0]) or (failures and np.isin(self.row, failures).any())
-        return bool(len(self.problem.moving) and not failed)
+        return len(self.problem.moving) > 0 and not self.problem.has_failed(self.row)
 
     def is_known(self) -> bool:
         """Whether x is an optimum met before, to the accuracy of a quick pass."""
@@ -157,7 +155,9 @@ class Descent:
 
     def first_pass(self) -> Steps[None]:
         problem, origin = self.problem, self.x
-        self.x, self.row = yield from run_pass(problem, self.solver, origin, self.row, self.start.reach)
+        self.x, self.row = yield from run_pass(
+            problem, self.solver, origin, self.row, self.start.reach, may_give_up=not problem.exact
+        )
         if self.x is origin and self.is_feasible:  # a stationary start may be a maximum or a saddle
             nudged = origin.copy()
             nudged[problem.moving] += 1e-3 * problem.units * np.cos(1.0 + 2.0 * np.arange(len(problem.units)))

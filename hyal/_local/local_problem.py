@@ -38,6 +38,7 @@ class LocalProblem:
         units: the length on which each moving variable acts. Steps and tests are relative to it.
         central: whether differences are central, which costs twice as much and is accurate to second order.
         noise: the standard deviation of each output. `relative_noise` is the largest, over its spread.
+        is_blocked: whether a pass has given up at the edge of a region where evaluations fail.
         foreign_error: the last exception that came from outside the solve, which must pass through it.
         holds_blas: whether a solver is running under `OneBlasThread`, which the user's `jac` must not.
     """
@@ -65,7 +66,7 @@ class LocalProblem:
         self.saw_noise, self.roughness = False, scales.roughness
         self._seed = start.seed
         self._differences: Differences | None = None
-        self.jacobian_count = 0
+        self.jacobian_count, self.is_blocked = 0, False
         self.foreign_error: BaseException | None = None
         self.holds_blas = False
         self._prices = _FIRST_PRICE * scales.spreads[0] / scales.spreads[1:]
@@ -96,6 +97,11 @@ class LocalProblem:
                 del self._rows[next(iter(self._rows))]
             row = self._rows[key] = (yield x[None])[0]
         return row
+
+    def has_failed(self, row: Floats) -> bool:
+        """Whether a row is unusable, or holds a huge value that stands for a failed run."""
+        failures = self.scales.failures
+        return math.isnan(row[0]) or bool(failures and np.isin(row, failures).any())
 
     def jacobian(self, x: Floats, row: Floats) -> Steps[Any]:
         """Finite; a `csr_array` if `sparse`."""
@@ -192,6 +198,8 @@ class LocalProblem:
 
     def widen_at(self, x: Floats, unresolved: Floats) -> None:
         """Allow violations this large at x, unless the user chose the tolerance."""
+        if self.derivatives is None:  # where a rounding of x spans a constraint's spread, its value is void
+            unresolved = np.where(unresolved < self.spreads[1:], unresolved, 0.0)
         self._widened[x.tobytes()] = self._widest(self.tolerances, unresolved)
 
     def tolerances_at(self, x: Floats) -> Floats:

@@ -3,6 +3,8 @@
 A smooth function is a cubic on a short enough line, so what a fitted cubic leaves over is noise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hyal._arrays import Flags, Floats
@@ -17,6 +19,11 @@ _SPACINGS = (1e-5, 3e-4, 5e-3)
 _CLEARANCE = 4e-4
 # Noise up to this many roundings of the row's terms is that of any calculation in doubles.
 _ROUNDINGS = 100.0
+# So is what the first number of roundings of x does. It is measured over the second number of them, so that
+# an output's own noise cannot pass for it.
+_X_ROUNDINGS, _SHIFT = 10.0, 1e4
+# A relative spacing that uneven positions can still be told apart at; and the size of a variable that is 0.
+_LAST_DIGITS, _LEAST_SIZE = 64 * EPSILON, 1e-30
 # A quintic leaves less than the first share of a cubic's residual if an output is smooth, and more than the
 # second if it is rough.
 _SMOOTH, _ROUGH = 0.03, 0.15
@@ -38,8 +45,15 @@ def _scatter(maker: Floats, rows: Floats) -> Floats:
     return np.hypot.reduce((maker[:, :, None] * (rows - rows[0])).sum(axis=1), axis=0)
 
 
-def _line(problem: LocalProblem, x: Floats, spacing: Floats, first: float) -> Steps[Floats | None]:
-    """The rows on a line in a random direction, or else in the opposite one; None if neither is usable."""
+class _Line(NamedTuple):
+    """Points along a line, and their rows."""
+
+    points: Floats
+    rows: Floats
+
+
+def _line(problem: LocalProblem, x: Floats, spacing: Floats, first: float) -> Steps[_Line | None]:
+    """A line in a random direction, or else in the opposite one; None if neither is usable."""
     at, moving, positions = x[problem.moving], problem.moving, first + _POSITIONS
     direction = spacing * problem.rng.uniform(0.5, 1, len(at)) * problem.rng.choice((-1, 1), len(at))
     above, below = problem.upper[moving] - at, at - problem.lower[moving]
@@ -47,9 +61,9 @@ def _line(problem: LocalProblem, x: Floats, spacing: Floats, first: float) -> St
         step = np.where(np.where(step > 0, above, below) >= positions[-1] * np.abs(step), step, -step)
         points = np.tile(x, (len(_POSITIONS), 1))
         points[:, moving] += positions[:, None] * step
-        rows = yield problem.project(points)
+        rows = yield (points := problem.project(points))
         if np.isfinite(rows).all() and not _meets_failure(rows):
-            return rows
+            return _Line(points, rows)
     return None
 
 
@@ -67,8 +81,8 @@ def measure_roughness(problem: LocalProblem, x: Floats) -> Steps[Floats]:
     """
     found = np.zeros((_ROUGH_LINES, 1 + len(problem.equality)))
     for scatter in found:
-        rows = yield from _line(problem, x, _SPACINGS[-1] * problem.units, 1.0)
-        if rows is not None:
+        if line := (yield from _line(problem, x, _SPACINGS[-1] * problem.units, 1.0)):
+            rows = line.rows
             cubic = _scatter(_CUBIC, rows)
             is_rough = (_scatter(_QUINTIC, rows) > _ROUGH * cubic) & (cubic > 1e-9 * np.ptp(rows, axis=0))
             scatter[is_rough] = cubic[is_rough]
@@ -83,16 +97,14 @@ def measure_noise(problem: LocalProblem, x: Floats, wanted: Flags) -> Steps[tupl
     """
     noise, pending, too_large = np.zeros(len(wanted)), np.ones(len(wanted), bool), False
     for spacing in _SPACINGS:
-        rows = yield from _line(problem, x, spacing * problem.units, 1 + _CLEARANCE / spacing)
-        if rows is None:
+        line = yield from _line(problem, x, spacing * problem.units, 1 + _CLEARANCE / spacing)
+        if line is None:
             break
+        rows = line.rows
         changes = np.count_nonzero(np.diff(rows, axis=0), axis=0)
         resolved = pending & (changes >= (3 if spacing == _SPACINGS[-1] else len(rows) - 3))
         scatter = _scatter(_CUBIC, rows)
-        # A rounding of x moves an output by its slope times that rounding.
-        ulps = max((np.abs(x[problem.moving]) / problem.units).max(), 1.0) / spacing
-        rounding = _ROUNDINGS * EPSILON * (np.abs(rows).max(axis=0) + 0.1 * np.ptp(rows, axis=0) * ulps)
-        rough = resolved & (scatter > rounding)
+        rough = yield from _beyond_rounding(problem, line, spacing, np.where(resolved, scatter, 0.0))
         smooth = rough & (_scatter(_QUINTIC, rows) < _SMOOTH * scatter)
         too_large |= bool(smooth.any())
         noise[rough & ~smooth] = scatter[rough & ~smooth]
@@ -102,7 +114,23 @@ def measure_noise(problem: LocalProblem, x: Floats, wanted: Flags) -> Steps[tupl
     return noise, too_large
 
 
+def _beyond_rounding(problem: LocalProblem, line: _Line, spacing: float, scatter: Floats) -> Steps[Flags]:
+    """Which outputs scatter by more than the roundings of their values, and of x, can explain."""
+    ends, rows = line.points[[0, -1]], line.rows
+    slopes = np.ptp(rows, axis=0) / (_POSITIONS[-1] * spacing)
+    usual = _ROUNDINGS * EPSILON * (np.abs(rows).max(axis=0) + slopes)
+    # A variable far larger than its unit is rounded coarsely, but the slope may belong to another variable.
+    most = _ROUNDINGS * EPSILON * slopes * (np.abs(ends[0, problem.moving]) / problem.units).max()
+    if not ((scatter > usual) & (scatter <= most)).any():
+        return scatter > usual
+    shifts = _SHIFT * EPSILON * problem.rng.choice((-1, 1), (2, len(problem.moving)))
+    ends[:, problem.moving] *= 1 + shifts
+    changes = np.abs((yield problem.project(ends)) - rows[[0, -1]]).max(axis=0)
+    return scatter > np.maximum(usual, np.fmin(most, _X_ROUNDINGS * changes / _SHIFT))
+
+
 def scatter_at(problem: LocalProblem, x: Floats) -> Steps[Floats]:
     """The noise among points that differ from x in their last digits only. It does not depend on units."""
-    rows = yield from _line(problem, x, 64 * EPSILON * np.maximum(np.abs(x[problem.moving]), 1e-30), 1.0)
-    return np.zeros(1 + len(problem.equality)) if rows is None else _scatter(_CUBIC, rows)
+    spacing = _LAST_DIGITS * np.maximum(np.abs(x[problem.moving]), _LEAST_SIZE)
+    line = yield from _line(problem, x, spacing, 1.0)
+    return np.zeros(1 + len(problem.equality)) if line is None else _scatter(_CUBIC, line.rows)

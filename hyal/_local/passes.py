@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from hyal._arrays import Floats
+from hyal._arrays import Flags, Floats
 from hyal._errors import InputError
 from hyal._evaluation.blas import OneBlasThread, UsualBlasThreads
 from hyal._evaluation.steps import Ahead, Evaluate, Request, Steps, blocking
@@ -12,7 +12,7 @@ from hyal._kernels.sqp import Wants
 from hyal._kernels.stepper import Stepper
 from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import EPSILON, LocalProblem
-from hyal._local.scaled_model import ScaledModel, Scaling
+from hyal._local.scaled_model import ScaledModel, Scaling, row_lengths
 from hyal._local.sqp import SQP, check_size
 from hyal._local.tangent import restore
 from hyal._model.contracts import Local
@@ -20,20 +20,28 @@ from hyal._registry.settings import Settings
 
 _WITHIN = 0.5  # the share of each tolerance that a pass may use
 _HELD = 1e-2  # Newton steps leave less than this share of a tolerance, if they can
+_NEAR_EQUALITY = 1e-5  # in units: a way to an equality that is too short to matter
 _SPECULATED = 2  # differences are asked for ahead if they take at most this many rounds
+# Slopes say nothing of where runs fail, so steps that lead there creep along the edge for hundreds of
+# evaluations. This many failed trials, with no free step between them, show that.
+_BLOCKING_TRIALS = 6
+# A pass that is blocked within this many units of its start was sent to the edge, and so goes on.
+_AT_THE_EDGE = 1e-2
 
 
 def run_pass(
-    problem: LocalProblem, solver: Local, x: Floats, row: Floats, reach: float
+    problem: LocalProblem, solver: Local, x: Floats, row: Floats, reach: float, may_give_up: bool = False
 ) -> Steps[tuple[Floats, Floats]]:
-    """The solver's end, moved onto its constraints, and its row; from x itself if that end is unusable."""
+    """The solver's end, moved onto its constraints, and its row; from x itself if that end is unusable.
+
+    With `may_give_up`, an SQP that runs into failing points stops there, and sets `problem.is_blocked`.
+    """
     if np.isnan(row[0]):
         return x, row
     jacobian = yield from problem.jacobian(x, row)
     if type(solver) is SQP and not problem.sparse:
-        return (
-            yield from restore(problem, *(yield from _step_sqp(problem, solver, x, row, jacobian, reach)))
-        )
+        x, row = yield from _step_sqp(problem, solver, x, row, jacobian, reach, may_give_up)
+        return (yield from restore(problem, x, row))
     scaling = Scaling(problem, x, row, jacobian, reach)
     end = (yield from solver.in_kernel(problem, scaling, x)) if type(solver) is InteriorPoint else None
     if end is None:
@@ -48,8 +56,24 @@ def run_pass(
     return (yield from restore(problem, x, row))
 
 
+def _held_equalities(problem: LocalProblem, row: Floats, jacobian: Floats) -> Flags:
+    """Those that agree only to within their tolerances, and so are held where they are.
+
+    A wide tolerance also lets in points far from an equality. That is held only once a pass has tried it.
+    """
+    gaps = np.abs(row[1:])
+    is_near = gaps <= _NEAR_EQUALITY * row_lengths(jacobian, problem.units)[1:]
+    return problem.equality & (gaps > _HELD * problem.tolerances) & (is_near | problem.central)
+
+
 def _step_sqp(
-    problem: LocalProblem, solver: SQP, x: Floats, row: Floats, jacobian: Floats, reach: float
+    problem: LocalProblem,
+    solver: SQP,
+    x: Floats,
+    row: Floats,
+    jacobian: Floats,
+    reach: float,
+    may_give_up: bool,
 ) -> Steps[tuple[Floats, Floats]]:
     """Drive the SQP kernel step by step."""
     moving, origin = problem.moving, x
@@ -62,8 +86,7 @@ def _step_sqp(
     # Noise can make two inequalities that enclose a thin slab contradict each other.
     slack = np.concatenate([[0.0], ~problem.equality * problem.noise[1:]])
     if problem.n_eq and not problem.relative_noise and problem.is_feasible(x, row):
-        # Equalities that agree only to within their tolerances are held where they are.
-        slack[1:] = np.where(problem.equality & (np.abs(row[1:]) > _HELD * problem.tolerances), row[1:], 0.0)
+        slack[1:] = np.where(_held_equalities(problem, row, jacobian), row[1:], 0.0)
     is_shifted = bool(slack.any())
     run = Stepper(
         *(x[moving], row - slack, jacobian, problem.n_eq, problem.lower[moving], problem.upper[moving]),
@@ -92,13 +115,21 @@ def _step_sqp(
         and not problem.exact
         and len(x) <= _SPECULATED * problem.view.parallelism
     )
-    first_trial = True
+    first_trial, failed_trials = True, 0
     while wants := run.wants:
         if wants == Wants.VALUES:
             x = placed(run.trial)
             if speculates and first_trial:
                 yield Ahead(np.vstack([x, problem.differences(row).points(x, problem.central)]))
             row = (yield x[None])[0]
+            if may_give_up and problem.has_failed(row):
+                failed_trials += 1
+                is_away = (np.abs(run.x - origin[moving]) > _AT_THE_EDGE * problem.units).any()
+                if is_away and failed_trials >= _BLOCKING_TRIALS:
+                    problem.is_blocked = True
+                    break
+            elif first_trial:
+                failed_trials = 0
             run.tell(row - slack if is_shifted else row)
         elif wants == Wants.JACOBIAN:
             run.tell((yield from problem.jacobian(x, row)))

@@ -18,6 +18,8 @@ from hyal._model.contracts import violation
 _DISTANCES = (1e-3, 3e-2, 0.4)
 # Where there are no slopes to go by. Loose bounds make a unit far too long, so these go very short.
 _NEIGHBOURHOODS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
+# Towards a pole, f falls at each of those steps by at least this share of its fall at the one before.
+_UNABATED = 0.9
 _ROUNDINGS = 200.0
 _TOO_FAR = 0.03  # the share of its own size by which f may rise over the shortest distance
 _GROUPS = 50  # with more variables than this, several move at once
@@ -49,6 +51,11 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
         if ((lagrangian.min(axis=0) < -allowed) & ~curves_down).any():
             return Poll(False, _better(problem, x, row, points, rows))
         if distance == _DISTANCES[0]:
+            # An unusable side shows nothing, and f may fall all the way to it, as log(x) does to 0.
+            if (unseen := np.isnan(rows[:, 0]).reshape(2, -1).any(axis=0)).any():
+                closer = yield from _poll_closely(problem, x, row, directions[unseen])
+                if closer is not None and not closer.confirms:
+                    return closer
             is_too_far = bool(lagrangian.min(axis=0).max() > _TOO_FAR * problem.negligible(row[0], 1.0))
         responded |= bool(changes[..., 0].any())
         directions = directions[~(changes * weights).any(axis=(0, 2))]
@@ -60,16 +67,30 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
 def poll_neighbours(problem: LocalProblem, x: Floats, row: Floats) -> Steps[Poll]:
     """Whether f responds around x, and no feasible neighbour is clearly better. It needs no smoothness."""
     directions = _directions(problem, x)
+    poll = yield from _poll_closely(problem, x, row, directions)
+    if poll is None:
+        points, rows = yield from _both_sides(problem, x, row, _DISTANCES[-1] * directions)
+        poll = _judge(problem, x, row, points, rows)
+    return poll or Poll(is_constant(problem, x))
+
+
+def _poll_closely(problem: LocalProblem, x: Floats, row: Floats, directions: Floats) -> Steps[Poll | None]:
+    """What ever shorter steps in these directions show; None if f does not respond to them."""
     steps = np.concatenate([distance * directions for distance in _NEIGHBOURHOODS])
-    for tried in (steps, _DISTANCES[-1] * directions):
-        points, rows = yield from _both_sides(problem, x, row, tried)
-        if (better := _better(problem, x, row, points, rows)) is not None:
-            return Poll(False, better)
-        if row[0] in failure_values(np.append(rows[rows[:, 0] <= row[0], 0], row[0])[:, None]):
-            return Poll(False)
-        if _changes(rows, row)[:, 0].any():
-            return Poll(True)
-    return Poll(is_constant(problem, x))
+    points, rows = yield from _both_sides(problem, x, row, steps)
+    poll = _judge(problem, x, row, points, rows)
+    falls = -np.diff(rows[:, 0].reshape(2, len(_NEIGHBOURHOODS), -1), axis=1)
+    is_pole = (falls[:, 1:] >= _UNABATED * falls[:, :-1]).all(axis=1) & (falls > 0).all(axis=1)
+    return Poll(False) if poll is not None and poll.confirms and is_pole.any() else poll
+
+
+def _judge(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows: Floats) -> Poll | None:
+    """What these neighbours show; None if f has the same value at all of them."""
+    if (better := _better(problem, x, row, points, rows)) is not None:
+        return Poll(False, better)
+    if row[0] in failure_values(np.append(rows[rows[:, 0] <= row[0], 0], row[0])[:, None]):
+        return Poll(False)
+    return Poll(True) if _changes(rows, row)[:, 0].any() else None
 
 
 def _changes(rows: Floats, row: Floats) -> Floats:

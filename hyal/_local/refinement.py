@@ -41,11 +41,17 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
         return descent.end(certificate, stationary=True, certified=True)
     if not descent.is_feasible and len(descent.start.known.values):
         return descent.end(None)
+    knew_noise = problem.noise.any()
     yield from find_noise(problem, descent.x, descent.row)
     if (yield from check_jac(problem, descent.x, descent.row)) and not problem.noise.any():
         return (yield from refine(descent))
     if problem.relative_noise > FAINT_NOISE:
         return (yield from refine_on_models(descent, 0.0))
+    if passed and problem.noise.any() and not knew_noise:  # the differences were too short for it
+        certificate = yield from _converge(descent)
+        passed = certificate is not None and certificate.passed
+    elif passed and not knew_noise:  # the slopes are in doubt, and no noise explains that
+        passed = (yield from poll_neighbours(problem, descent.x, descent.row)).confirms
     if passed and descent.is_feasible:
         return descent.end(certificate, stationary=True, certified=True)
     if descent.is_feasible and leads(problem.view, problem.scales, descent.row):

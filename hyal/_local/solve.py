@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from hyal._evaluation.scales import Scales
+from hyal._evaluation.scales import Scales, resolution
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
 from hyal._local.certificate import certify
@@ -17,6 +17,7 @@ from hyal._local.local_problem import LocalProblem
 from hyal._local.outcome import LocalEnd, Start
 from hyal._local.refinement import FAINT_NOISE, leads, refine, refine_on_models
 from hyal._local.sqp import SQP
+from hyal._local.tangent import ACTIVE
 from hyal._local.trust_region import TrustRegion
 from hyal._model.contracts import Local
 
@@ -24,6 +25,7 @@ _QUICK_TOLERANCE = 1e-2  # of the KKT test at an end that is not the best
 _REFINING_SHARE = 4  # a pass from the kernel's end takes at most one such part of the SQP's patience
 # With noise up to this share of an output's spread, long differences still guide the first pass.
 _MILD_NOISE = 1e-5
+_TELLING_GAIN = 1e-4  # in f, relative: more than a certified end may leave
 
 
 def local_solve(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[LocalEnd]:
@@ -68,7 +70,20 @@ def _needs_python(view: ProblemView, scales: Scales, start: Start, end: LocalEnd
     """Whether the kernel's end is the best point so far, and its test failed or is in doubt."""
     if end.residuals is None or end.row[0] >= start.known.cutoff or not leads(view, scales, end.row):
         return False
-    return not end.certified or view.variables.is_loose(end.x, start.width) or _is_flat(view, end)
+    if not end.certified or view.variables.is_loose(end.x, start.width):
+        return True
+    return _is_flat(view, end) or _is_short_of_bound(view, scales, start, end)
+
+
+def _is_short_of_bound(view: ProblemView, scales: Scales, start: Start, end: LocalEnd) -> bool:
+    """Whether the test took x to be on a bound, though the rest of the way matters, as it does to log(x)."""
+    assert view.compiled is not None
+    lower, upper, x = view.variables.lower, view.variables.upper, end.x
+    gaps = np.minimum(x - lower, upper - x)
+    if not (near := (gaps > 0) & (gaps <= ACTIVE * start.width)).any():
+        return False
+    gains = np.abs(view.compiled.derivatives.jacobian(x)[0, near]) * gaps[near]
+    return not gains.max() <= resolution(end.row[0], scales.spreads[0], _TELLING_GAIN)
 
 
 def _is_flat(view: ProblemView, end: LocalEnd) -> bool:
@@ -104,7 +119,8 @@ def _descend(descent: Descent) -> Steps[LocalEnd]:
     ):
         return (yield from refine_on_models(descent, start.reach))
     yield from descent.first_pass()
-    if start.known.cutoff == -np.inf:  # only the point is wanted, as in a relaxation
+    # Only the point is wanted in a relaxation. One that is blocked is taken up again if it stays the best.
+    if start.known.cutoff == -np.inf or problem.is_blocked:
         return descent.end(None)
     if (
         descent.is_feasible

@@ -15,7 +15,7 @@ from hyal._local.scaled_model import row_lengths, scaled
 from hyal._model.contracts import violation
 
 # A bound or an inequality within this many units of the point counts as active.
-_ACTIVE = 1e-7
+ACTIVE = 1e-7
 # The exact fit of signed multipliers is cubic in time, so it is kept to matrices with this many entries.
 _SIGNED_FIT_ENTRIES = 250_000
 # Violations are reduced to this share of their tolerance, where they no longer show in f.
@@ -33,12 +33,12 @@ class Tangent:
         self.lengths = np.where(lengths > 0, lengths, 1.0)
         matrix = scaled(jacobian, 1 / self.lengths, units)
         self.gradient = (matrix[[0]].toarray() if problem.sparse else matrix)[0]
-        near = row[1:] >= -np.maximum(_ACTIVE * lengths[1:], problem.tolerances)
+        near = row[1:] >= -np.maximum(ACTIVE * lengths[1:], problem.tolerances)
         self.active = np.flatnonzero((problem.equality | near) & (lengths[1:] > 0))
         self.normals = matrix[1 + self.active]
         self.signed = self.active >= problem.n_eq
-        self.at_lower = at - problem.lower[problem.moving] <= _ACTIVE * units
-        self.at_upper = problem.upper[problem.moving] - at <= _ACTIVE * units
+        self.at_lower = at - problem.lower[problem.moving] <= ACTIVE * units
+        self.at_upper = problem.upper[problem.moving] - at <= ACTIVE * units
         self.inside = ~(self.at_lower | self.at_upper)
 
     def unheld(self, gradient: Floats) -> Floats:

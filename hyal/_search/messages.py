@@ -34,7 +34,8 @@ def describe(context: Context, status: Status, result: Result, end: LocalEnd | N
         worst = [f"{name} by {amount:.3g}" for name, amount in list(result.violations.items())[:3]]
         more = len(result.violations) - len(worst)
         failing = ", ".join(worst) + (f" and {more} more" if more else "")
-        lead = "The last iterate is infeasible" if context.archive.feasible else "No feasible point was found"
+        is_iterate = context.archive.feasible and not context.method.config.restarts
+        lead = "The last iterate is infeasible" if is_iterate else "No feasible point was found"
         sentences.insert(status is not Status.INFEASIBLE, f"{lead}: x violates {failing}.")
     if status in CAPS and not usable:
         sentences.append("No point was usable: give an x0 where the functions work, or raise the limit.")
@@ -77,7 +78,7 @@ def _on_accuracy(context: Context, status: Status, result: Result, end: LocalEnd
         sentences.append(
             "The constraints are noisy."
             if noise[1:].any()
-            else "It may lie on a jump, or in a narrow valley."
+            else "It may lie on a jump, at a pole, or in a narrow valley."
         )
     if len(widened := np.flatnonzero(result.feasibility_tol > scales.tolerances)):
         worst, n_eq = widened[result.feasibility_tol[widened].argmax()], context.view.n_eq

@@ -19,6 +19,8 @@ MAX_OPTIMA = 100
 
 # A neighbour that beats an optimum by less than this share of f does so by rounding alone.
 _ROUNDING = 1e-13
+# Doubles resolve the constraints far better at a point that is this many times smaller than another.
+_FAR_SMALLER = 1e3
 
 
 class Choice(NamedTuple):
@@ -47,6 +49,8 @@ def choose(context: Context, stopped: Status | None) -> Choice | None:
             return Choice(*best, None) if judge(archive.adopted[1]) < judge(last.row) else last
         if last is not None:
             return last
+    if (nearer := _nearer_and_infeasible(context, best[0])) is not None:
+        return nearer
     if stopped is not Status.TARGET_REACHED and (end := _best_under_noise(context)) is not None:
         return Choice(end.x, end.row, found if found is not None and found.end is end else None, end)
     if found is None or stopped is Status.TARGET_REACHED or archive.unexplained(width) is not None:
@@ -58,6 +62,19 @@ def choose(context: Context, stopped: Status | None) -> Choice | None:
     if lead > _ROUNDING * abs(found.score) and touches:
         return Choice(*best, found)
     return Choice(found.end.x, found.end.row, found)
+
+
+def _nearer_and_infeasible(context: Context, x: Floats) -> Choice | None:
+    """The point of least violation, if x counts as feasible only because doubles are so coarse out there.
+
+    Constraints that contradict each other are violated just as much where rounding is no excuse.
+    """
+    referee = context.archive.referee
+    if not referee.standing[0] or referee.point is None or context.scales.noisy:
+        return None
+    point, row = referee.point
+    is_nearer = _FAR_SMALLER * np.abs(point).max(initial=0.0) < np.abs(x).max(initial=0.0)
+    return Choice(context.variables.project(point), row, None) if is_nearer else None
 
 
 def _best_under_noise(context: Context) -> LocalEnd | None:
@@ -90,7 +107,9 @@ def conclude(context: Context, stopped: Status | None, chosen: Choice | None) ->
     result.feasibility_tol = _tolerances(context, chosen)
     result.violations = _violations(context, chosen, result.feasibility_tol) if usable else {}
     feasible = usable and not result.violations
-    if stopped is None and feasible and context.ran_away(x, row):
+    if stopped is Status.UNBOUNDED and not feasible and not context.ran_away(x, row):
+        stopped = Status.INFEASIBLE
+    elif stopped is None and feasible and context.ran_away(x, row):
         stopped = Status.UNBOUNDED
     elif stopped is None or stopped is Status.TARGET_REACHED:
         ending = stopped or (Status.CONVERGED if found else Status.STALLED)

@@ -11,6 +11,7 @@ import hyal
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
 from asv_bench.benchmarks.generated import run_case
+from asv_bench.benchmarks.spoilers import is_solved
 
 BOX = [(-3, 3)] * 2
 
@@ -30,11 +31,63 @@ def test_generated_problems_give_no_false_success(first):
     assert sum(outcome.success for outcome in outcomes.values()) >= 8
 
 
-# A plateau of noise, a noisy kink, a flat tail, an unusable start, a wrong jac, and a start that fails.
-@pytest.mark.parametrize("seed", [851, 2206, 2278, 3274, 2369, 5570])
-def test_generated_problems_that_tempt_a_false_success(seed):
-    outcome = run_case(seed)
+TEMPTING = {
+    "a plateau of noise": 851,
+    "a noisy kink": 2206,
+    "a flat tail": 2278,
+    "an unusable start": 3274,
+    "a wrong jac": 2369,
+    "a start that fails": 5570,
+    "single precision beside a large offset": 2714,
+    "printed digits beside a large offset": 2932,
+    "faint noise in a narrow valley": 6513,
+    "a start far from an equality but within its tolerance": 2843,
+}
+
+
+@pytest.mark.parametrize("kind", TEMPTING)
+def test_generated_problems_that_tempt_a_false_success(kind):
+    outcome = run_case(TEMPTING[kind])
     assert outcome.is_right >= outcome.success
+
+
+POLES = {
+    "at a bound": lambda x: np.log(x[0]),
+    "inside": lambda x: np.log(abs(x[0] - 0.3)),
+    "steep": lambda x: -1 / x[0],
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "compile"), [*((kind, True) for kind in POLES), ("at a bound", False), ("steep", False)]
+)
+def test_a_pole_is_no_success(kind, compile):
+    problem = hyal.Problem(POLES[kind], [(0, 1)], compile=compile)
+    with np.errstate(all="ignore"):
+        assert not hyal.solve(problem, seed=0, max_evals=None if compile else 2000).success
+
+
+@pytest.mark.parametrize("compile", [True, False])
+def test_a_finite_limit_at_an_unusable_bound_is_a_success(compile):
+    problem = hyal.Problem(lambda x: x[0] * (np.log(x[0]) + 50), [(0, 1)], compile=compile)
+    with np.errstate(all="ignore"):
+        assert hyal.solve(problem, seed=0, max_evals=2000).success
+
+
+@pytest.mark.parametrize("compile", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_equalities_that_contradict_each_other_are_not_met_far_away(seed, compile):
+    def eq(x):
+        return [x[0] - x[1], x[0] - x[1] - 1e-3]
+
+    problem = hyal.Problem(lambda x: 1 / (1 + x[0] ** 2), eq=eq, x0=[1, 1], compile=compile)
+    result = hyal.solve(problem, seed=seed, max_evals=None if compile else 2000)
+    assert not result.success
+
+
+@pytest.mark.parametrize(("name", "seed"), [("rosenbrock2d", 1), ("rosenbrock2d", 2), ("g13", 1)])
+def test_the_budget_is_not_spent_along_the_edge_of_failing_runs(name, seed):
+    assert is_solved(name, "crashes", "hyal", seed)
 
 
 def rounded_equality(**options):

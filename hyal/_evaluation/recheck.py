@@ -9,6 +9,8 @@ from hyal._evaluation.calls import Outcome, is_timed_out
 
 # Another processor, or another size of a vectorized batch, rounds differently.
 ROUNDING = 1e-9
+# A number is round, like one that was typed, if so many decimals give it to within this.
+_TYPED_DECIMALS, _TYPED_ERROR = 3, 1e-5
 
 
 def choose(evaluations: Sequence[tuple[bytes, Outcome]]) -> tuple[bytes, Outcome] | None:
@@ -20,7 +22,7 @@ def choose(evaluations: Sequence[tuple[bytes, Outcome]]) -> tuple[bytes, Outcome
         x = np.frombuffer(key).tolist()
         usable = not isinstance(outcome, str) and bool(np.isfinite(np.frombuffer(b"".join(outcome))).all())
         # Different functions often agree at round numbers, such as a start at the origin.
-        merit = usable, sum(abs(value - round(value, 3)) > 1e-5 for value in x)
+        merit = usable, sum(abs(value - round(value, _TYPED_DECIMALS)) > _TYPED_ERROR for value in x)
         if merit > best_merit:
             best, best_merit = (key, outcome), merit
         if merit == (True, len(x)):

@@ -11,6 +11,12 @@ from hyal._kernels.coordinates import resolution as resolution
 WIDEST_TOLERANCE = 1e-2
 # A value stands for failure only if it is at least this large, and this many times all the others.
 _LEAST_FAILURE, _FAILURE_GAP = 999.0, 100.0
+# A typed number such as 9.99e9 has at most three different characters among its first digits and its point.
+_TYPED_CHARACTERS = 3
+# Sizes are kept between these, so that their squares and ratios are finite.
+TINY, HUGE = 1e-150, 1e150
+# Cancellation among terms of order 1 leaves less than the first number, in whole multiples of the second.
+_CANCELLED, _CANCELLED_GRID = 1e-12, 2.0**-62
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +58,7 @@ def spreads(rows: Floats) -> Floats:
     if not spread.all():
         for fallback in (ordered[-1] - ordered[0], np.abs(ordered[0]), 1.0):
             spread = np.where(spread > 0, spread, fallback)
-    return np.minimum(np.maximum(spread, 1e-150), 1e150)
+    return np.minimum(np.maximum(spread, TINY), HUGE)
 
 
 def failure_values(rows: Floats) -> tuple[float, ...]:
@@ -67,8 +73,12 @@ def failure_values(rows: Floats) -> tuple[float, ...]:
     return tuple(
         float(rows[sizes[:, j].argmax(), j])
         for j in towering
-        if np.count_nonzero(sizes[:, j] == largest[j]) > 1 or len(set(f"{largest[j]:.12e}"[:14])) <= 3
+        if np.count_nonzero(sizes[:, j] == largest[j]) > 1 or _is_typed(largest[j])
     )
+
+
+def _is_typed(size: float) -> bool:
+    return len(set(f"{size:.12e}".partition("e")[0])) <= _TYPED_CHARACTERS
 
 
 def tightening(rows: Floats) -> Floats:
@@ -84,5 +94,5 @@ def tightening(rows: Floats) -> Floats:
     size = np.maximum(-low, high)
     tiny = (size < 1) & (low < high)
     if tiny.any():
-        tiny &= (size > 1e-12) | (np.fmod(constraints, 2.0**-62) != 0).any(axis=0)
+        tiny &= (size > _CANCELLED) | (np.fmod(constraints, _CANCELLED_GRID) != 0).any(axis=0)
     return np.where(tiny, size, 1.0)

@@ -14,6 +14,10 @@ from hyal._model.result import KKT
 
 # Steps against the residual, in units. The short ones go both ways, since its sign may then be wrong.
 _PROBES = np.array([1e-2, 1e-6, -1e-6, 1e-8, -1e-8, 1e-11, -1e-11])
+TOLERANCE = 1e-4  # of the KKT test that a success needs
+_DOWNHILL = 1e-6  # a probe that lowers f by this relative tolerance refutes the point
+# A residual is small within this share of f, or the tolerance of its spread. A pole can inflate the spread.
+_SMALL_SHARE, _MOST_SPREAD = 1e-2, 1e8
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +88,9 @@ def _probe(
     points[:, problem.moving] -= steps[:, None] * problem.units * residual / size
     points = problem.project(points)
     rises = (((yield points) - row) * np.concatenate([[1.0], multipliers])).sum(axis=1)
-    if (rises < -problem.negligible(row[0], 1e-6)).any():
+    if (rises < -problem.negligible(row[0], _DOWNHILL)).any():
         return False
     distance = np.abs((points[0] - x)[problem.moving] / problem.units).max()
     # The floor of a very narrow valley passes the first comparison, so the slope must be small in itself.
-    small = size <= 1e-2 * abs(row[0]) + tolerance * min(problem.spreads[0], 1e8)
+    small = size <= _SMALL_SHARE * abs(row[0]) + tolerance * min(problem.spreads[0], _MOST_SPREAD)
     return bool(small and size * distance <= tolerance * rises[0] + EPSILON * abs(row[0]))

@@ -8,7 +8,7 @@ from hyal._evaluation.steps import Steps
 from hyal._local import kinks
 from hyal._local.certificate import Certificate, certify
 from hyal._local.diagnosis import find_sizes
-from hyal._local.local_problem import LocalProblem
+from hyal._local.local_problem import NOISE_ALLOWED, LocalProblem
 from hyal._local.outcome import LocalEnd, Start
 from hyal._local.passes import run_pass
 from hyal._model.contracts import Local
@@ -25,6 +25,16 @@ _AUDIBLE = 100.0  # a change in f is large only if it is this many times the noi
 _MEASURED_VARIABLES = 200  # with more, measuring each one's size at every good end would double the cost
 # A solver's nanoseconds for each Jacobian: so many for Python, and so many for each variable and output.
 _STEP_WORK, _ENTRY_WORK = 40_000.0, 2_000.0
+_SETUP_STEPS = 5  # setting a solve up takes as long as this many of its steps
+# A quick pass ends within this many units of its optimum, and within this relative tolerance of its f.
+_QUICK_DISTANCE, _QUICK_GAP = 1e-3, 1e-4
+_NUDGE = 1e-3  # in units: far enough off a saddle for differences to show the way down
+# A point with this relative residual, and this complementarity over f, can gain nothing by a further pass.
+_FLAWLESS, _FLAWLESS_SLACK = 1e-9, 1e-10
+_ROUNDING = 1e-12  # a pass that raises f by this relative tolerance has lost nothing
+# Another pass is worth its cost after one that moved so many units and gained this relative tolerance, or
+# that left less than this share of the violation.
+_LEAST_MOVE, _LEAST_GAIN, _VIOLATION_LEFT = 1e-6, 1e-10, 0.1
 
 
 def units_at(start: Start, scales: Scales) -> Floats:
@@ -72,9 +82,9 @@ class Descent:
         """Whether x is an optimum met before, to the accuracy of a quick pass."""
         known, problem = self.start.known, self.problem
         reach = np.zeros(len(self.x))
-        reach[problem.moving] = nearby(self.x[problem.moving], 1e-3 * problem.units)
+        reach[problem.moving] = nearby(self.x[problem.moving], _QUICK_DISTANCE * problem.units)
         near = (np.abs(known.points - self.x) <= reach).all(axis=1)
-        margin = problem.negligible(self.row[0], 1e-4) + 4 * problem.noise[0]
+        margin = problem.negligible(self.row[0], _QUICK_GAP) + NOISE_ALLOWED * problem.noise[0]
         return bool((np.abs(known.values[near] - self.row[0]) <= margin).any())
 
     def end(
@@ -95,7 +105,8 @@ class Descent:
             problem.tolerances_at(self.x),
             gradient=problem.gradient(self.x),
             noise=problem.noise if problem.saw_noise else None,
-            work=(problem.jacobian_count + 5) * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),
+            work=(problem.jacobian_count + _SETUP_STEPS)
+            * (_STEP_WORK + _ENTRY_WORK * (len(self.x) + len(self.row))),
             sizes=sizes,
             responses=problem.spreads
             if sizes is not None and (sizes != problem.scales.sizes).any()
@@ -160,7 +171,9 @@ class Descent:
         )
         if self.x is origin and self.is_feasible:  # a stationary start may be a maximum or a saddle
             nudged = origin.copy()
-            nudged[problem.moving] += 1e-3 * problem.units * np.cos(1.0 + 2.0 * np.arange(len(problem.units)))
+            nudged[problem.moving] += (
+                _NUDGE * problem.units * np.cos(1.0 + 2.0 * np.arange(len(problem.units)))
+            )
             nudged = problem.project(nudged)
             yield from self._improve(nudged, (yield from problem.row(nudged)), self.start.reach)
 
@@ -169,8 +182,10 @@ class Descent:
         problem = self.problem
         for _ in range(_MAX_PASSES):
             if feasible := self.is_feasible:
-                certificate = yield from certify(problem, self.x, self.row, 1e-9, probes=0)
-                if certificate.passed and certificate.residuals.complementarity <= 1e-10 * abs(self.row[0]):
+                certificate = yield from certify(problem, self.x, self.row, _FLAWLESS, probes=0)
+                if certificate.passed and certificate.residuals.complementarity <= _FLAWLESS_SLACK * abs(
+                    self.row[0]
+                ):
                     return certificate
             travelled = np.abs(self.x[problem.moving] - self._origin)
             self._origin = self.x[problem.moving]
@@ -202,10 +217,10 @@ class Descent:
         )
         moved = np.abs((x - self.x)[problem.moving] / problem.units).max()
         if excess or old_excess:
-            kept, gained = excess < old_excess, excess < 0.1 * old_excess
+            kept, gained = excess < old_excess, excess < _VIOLATION_LEFT * old_excess
         else:
-            kept = score <= old_score + problem.negligible(old_score, 1e-12)
-            gained = moved > 1e-6 and old_score - score > problem.negligible(old_score, 1e-10)
+            kept = score <= old_score + problem.negligible(old_score, _ROUNDING)
+            gained = moved > _LEAST_MOVE and old_score - score > problem.negligible(old_score, _LEAST_GAIN)
         if kept:
             self.x, self.row = x, row
         return bool(gained)

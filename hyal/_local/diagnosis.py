@@ -19,11 +19,18 @@ _HARMLESS = 1e-13
 _ROUGHEST = 2e-3
 # In a program of more variables, apparent noise is cancellation near a pole, and models of it take seconds.
 _LARGE_PROGRAM = 30
+_ROOM = 1e-2  # an inequality that holds by this share of its spread does not shape a step
+_UNEVEN = 3  # check steps differ by up to one such part, so that errors in the slopes do not cancel
+# Exact slopes miss a change by up to so many roundings, and by curvature: this share of a spread, which
+# counts only up to the last number, since loose bounds inflate it.
+_ROUNDINGS, _CURVATURE, _MOST_SPREAD = 1e3, 1e-12, 100.0
+# Central differences err by up to this share of an output, and this many times what its noise predicts.
+_DIFFERENCE_ERROR, _NOISE_MARGIN = 1e-6, 10
 
 
 def matters(problem: LocalProblem, row: Floats) -> Flags:
     """The outputs that shape a step from here: f, and the constraints that do not hold with room to spare."""
-    return np.concatenate([[True], problem.equality | (row[1:] > -1e-2 * problem.spreads[1:])])
+    return np.concatenate([[True], problem.equality | (row[1:] > -_ROOM * problem.spreads[1:])])
 
 
 def slopes_hold(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
@@ -31,7 +38,7 @@ def slopes_hold(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
     jacobian = yield from problem.jacobian(x, row)
     at, units = x[problem.moving], problem.units
     step = np.maximum(_CHECK_STEP * units, np.sqrt(EPSILON * units * np.abs(at))) * (
-        1 + np.cos(np.arange(len(at))) / 3
+        1 + np.cos(np.arange(len(at))) / _UNEVEN
     )
     point = x.copy()
     point[problem.moving] += np.where(at - step >= problem.lower[problem.moving], -step, step)
@@ -39,7 +46,7 @@ def slopes_hold(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
     change = (yield point[None])[0] - row
     terms = jacobian * (point - x)[problem.moving]
     # At a stationary point the slopes vanish, and curvature alone is left.
-    allowed = 1e3 * EPSILON * np.abs(row) + 1e-12 * np.minimum(problem.spreads, 100.0)
+    allowed = _ROUNDINGS * EPSILON * np.abs(row) + _CURVATURE * np.minimum(problem.spreads, _MOST_SPREAD)
     if (np.abs(change - terms.sum(axis=1)) > _AGREEMENT * np.abs(terms).sum(axis=1) + allowed).any():
         return False
     flat = ~jacobian.any(axis=1) & matters(problem, row)
@@ -109,7 +116,7 @@ def check_jac(problem: LocalProblem, x: Floats, row: Floats) -> Steps[bool]:
     problem.rescale(problem.units, central)
     # At a kink, a true one-sided slope is as far from the central one as that is from the other side's.
     forward = yield from problem.differences(row).jacobian(x, row, False, jumps)
-    error = 1e-6 * np.abs(row) + 10 * np.cbrt(problem.noise**2 * problem.spreads)
+    error = _DIFFERENCE_ERROR * np.abs(row) + _NOISE_MARGIN * np.cbrt(problem.noise**2 * problem.spreads)
     size = np.abs(measured * problem.units).max(axis=1)
     excess = (np.abs(jacobian - measured) - 2 * np.abs(forward - measured)) * problem.units
     wrong = bool((rows & (excess.max(axis=1) > _AGREEMENT * size + error)).any())

@@ -27,6 +27,17 @@ _SERIOUS, _GOOD = 0.1, 0.7  # shares of the promised gain at which the centre mo
 # Steps end exactly on kinks, where differences mix two slopes, so planes are taken this far off, in units.
 _ASIDE = 1e-6
 _PRICE_CAP = 1e4
+# The price of a violation is this many times the largest multiplier, and falls to no less than this share.
+_PRICE_MARGIN, _PRICE_KEPT = 1.5, 0.5
+_SAME_SLOPE = 1e-7  # scaled slopes this close differ by the error of differences only
+_CONVEXITY = 1e-3  # this slight curvature in v only makes the QP strictly convex
+# The most steps: so many, and so many for each variable, since each kink needs planes from both its sides.
+_STEPS, _STEPS_PER_VARIABLE = 40, 12
+_SPARE_MEMORY = 5  # an idle plane is kept for a step for each variable, and this many more
+# Factors on the step: after a good one, after a poor one, after a jump, and when it is too short to declare
+# the end. Then the shortest grows too, so that the method cannot cycle.
+_GROWTH, _CUT, _JUMP_CUT, _FINAL_GROWTH = 3, 0.8, 0.1, 10
+_JUMP = 10  # a loss of this many times what slopes of 1 allow is a jump, which planes cannot model
 
 
 class _Bundle:
@@ -38,7 +49,7 @@ class _Bundle:
 
     def add(self, z: Floats, row: Floats, jacobian: Floats, n_eq: int, memory: int) -> None:
         """An equality keeps its latest plane only, and a repeated plane replaces the earlier one."""
-        repeated = np.abs(self.slopes - jacobian[self.outputs]).max(axis=1, initial=0.0) < 1e-7
+        repeated = np.abs(self.slopes - jacobian[self.outputs]).max(axis=1, initial=0.0) < _SAME_SLOPE
         kept = (self.idle < memory) & ~repeated & ((self.outputs == 0) | (self.outputs > n_eq))
         self.outputs = np.concatenate([np.arange(len(row)), self.outputs[kept]])
         self.idle = np.concatenate([np.zeros(len(row), np.intp), self.idle[kept] + 1])
@@ -56,10 +67,10 @@ class _Bundle:
         errors[1 : 1 + n_eq] = 0.0
         order = np.r_[1 : 1 + n_eq, 0, 1 + n_eq : len(here)]  # the QP wants equalities first
         is_f = self.outputs == 0
-        # In the variables (d, v) / length. The slight curvature in v only makes the QP strictly convex.
+        # In the variables (d, v) / length.
         with OneBlasThread():
             solved = solve_qp(
-                np.diag(np.r_[np.ones(len(z)), 1e-3]),
+                np.diag(np.r_[np.ones(len(z)), _CONVEXITY]),
                 np.r_[np.zeros(len(z)), 1.0],
                 np.c_[self.slopes, -1.0 * is_f][order],
                 (np.where(is_f, 0.0, here) - errors)[order] / length,
@@ -95,20 +106,21 @@ def descend_across_kinks(
         return float((violation(row[1:], problem.equality) / lengths[1:]).sum())
 
     trial, trial_row = x, row
-    for _ in range(40 + 12 * size):
+    for _ in range(_STEPS + _STEPS_PER_VARIABLE * size):
         if problem.derivatives is None:
             trial = moved(trial, _ASIDE * problem.rng.uniform(-1, 1, size))
             trial_row = yield from problem.row(trial)
         if not np.isnan(trial_row[0]):
             slopes = (yield from problem.jacobian(trial, trial_row)) * units / lengths[:, None]
-            bundle.add((trial - origin)[moving] / units, trial_row / lengths, slopes, problem.n_eq, size + 5)
+            z = (trial - origin)[moving] / units
+            bundle.add(z, trial_row / lengths, slopes, problem.n_eq, size + _SPARE_MEMORY)
         at = (x - origin)[moving] / units
         if not len(bundle.values) or not (
             plan := bundle.step(at, row / lengths, problem.n_eq, lower, upper, length)
         ):
             break
         step, change, weights = plan
-        price = max(0.5 * price, 1.5 * np.abs(weights[1:]).max(initial=0.0), 1.0)
+        price = max(_PRICE_KEPT * price, _PRICE_MARGIN * np.abs(weights[1:]).max(initial=0.0), 1.0)
         promised = price * infeasibility(row) - change
         if promised * lengths[0] <= problem.negligible(row[0], _TOLERANCE) and problem.is_feasible(x, row):
             if length >= _FINAL_STEP:
@@ -117,18 +129,17 @@ def descend_across_kinks(
                 slack = float(np.abs(multipliers * row[1:])[problem.n_eq :].max(initial=0.0))
                 worst = float(violation(row[1:], problem.equality).max(initial=0.0))
                 return x, row, Certificate(multipliers, KKT(stationarity, worst, slack), True)
-            length, shortest = 10 * length, 3 * length
+            length, shortest = _FINAL_GROWTH * length, _GROWTH * length
         trial = moved(x, step)
         trial_row = yield from problem.row(trial)
         gain = (row[0] - trial_row[0]) / lengths[0] + price * (infeasibility(row) - infeasibility(trial_row))
         if gain >= _SERIOUS * promised > 0:
-            x, row, length = trial, trial_row, min(3 * length, 1.0) if gain >= _GOOD * promised else length
-        elif not gain > -10 * (1 + price * len(row)) * np.linalg.norm(
-            step
-        ):  # a jump, which planes cannot model
-            trial, trial_row, length = x, row, 0.1 * length
+            x, row = trial, trial_row
+            length = min(_GROWTH * length, 1.0) if gain >= _GOOD * promised else length
+        elif not gain > -_JUMP * (1 + price * len(row)) * np.linalg.norm(step):
+            trial, trial_row, length = x, row, _JUMP_CUT * length
             if length < shortest:
                 break
         elif gain < -promised:
-            length = max(0.8 * length, shortest)
+            length = max(_CUT * length, shortest)
     return *(yield from restore(problem, x, row)), None

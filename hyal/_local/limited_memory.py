@@ -12,6 +12,9 @@ _FIRST_PENALTY = 10.0  # the model's constraints have slope 1
 _FEASIBLE = 1e-9
 # What the line search sees at an unusable point, so that it steps back. The model's values are of order 1.
 _WALL = 1e6
+_TOLERANCES = {"ftol": 1e-13, "gtol": 1e-10}  # near rounding, since the caller's own test decides
+# The penalty grows by this factor unless the violation has fallen to this share, as is usual for the method.
+_PENALTY_GROWTH, _PROGRESS = 10, 0.25
 
 
 class LimitedMemory(Settings):
@@ -33,7 +36,7 @@ class LimitedMemory(Settings):
             value = values[0] + (weights @ weights - multipliers @ multipliers) / (2 * penalty)
             return value, np.concatenate([[1.0], weights]) @ model.jacobian(x)
 
-        bounds, options = Bounds(model.lower, model.upper), {"ftol": 1e-13, "gtol": 1e-10}
+        bounds, options = Bounds(model.lower, model.upper), dict(_TOLERANCES)
         for _ in range(_OUTER_ITERATIONS):
             x = minimize(lagrangian, x, method="L-BFGS-B", jac=True, bounds=bounds, options=options).x
             constraints = model.values(x)[1:]
@@ -41,5 +44,5 @@ class LimitedMemory(Settings):
             multipliers, earlier = updated(constraints), multipliers
             if not np.abs(multipliers - earlier).max(initial=0.0) > _FEASIBLE * penalty:
                 break
-            penalty *= 10 if worst > 0.25 * before else 1
+            penalty *= _PENALTY_GROWTH if worst > _PROGRESS * before else 1
         return x

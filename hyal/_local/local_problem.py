@@ -9,7 +9,7 @@ import numpy as np
 
 from hyal._arrays import Flags, Floats
 from hyal._evaluation.blas import UsualBlasThreads
-from hyal._evaluation.scales import WIDEST_TOLERANCE, Scales, resolution
+from hyal._evaluation.scales import TINY, WIDEST_TOLERANCE, Scales, resolution
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
 from hyal._local.finite_differences import Differences
@@ -25,10 +25,14 @@ _FIRST_PRICE = 100.0
 # A difference that changes an output by this share of its size and spread may have crossed a jump.
 _JUMP_SHARE = 1e-3
 _JUMP_STEPS = 30.0  # so may one that changes it by this many times what is usual over a noisy step
-_NOISE_ALLOWED = 4.0  # a violation of this many standard deviations cannot be told from none
+NOISE_ALLOWED = 4.0  # a violation of this many standard deviations cannot be told from none
 # With more workers than this for each variable, there are enough to take each difference twice.
 _HEDGING_WORKERS = 4
 EPSILON = float(np.finfo(float).eps)
+_BESIDE = 1e-10  # in units: where a slope is taken in place of an infinite one
+# Steps lengthen once this share of f exceeds its spread. Past the second ratio, half its digits are gone.
+_CONSTANT_SHARE, _MOST_LOST = 0.1, 1e8
+_ULPS = 4  # a step onto a constraint lands within this many roundings of x
 
 
 class LocalProblem:
@@ -127,7 +131,7 @@ class LocalProblem:
         jacobian: Any = derive(x)
         entries = jacobian.data if sparse else jacobian
         if not np.isfinite(entries).all():  # such as that of sqrt(x) at 0: take the slope just beside it
-            near, step = x.copy(), 1e-10 * self.units
+            near, step = x.copy(), _BESIDE * self.units
             near[self.moving] += np.where(x[self.moving] + step < self.upper[self.moving], step, -step)
             nearby: Any = derive(near)
             beside = np.nan_to_num(nearby.data if sparse else nearby, posinf=0.0, neginf=0.0)
@@ -168,7 +172,7 @@ class LocalProblem:
     def differences(self, row: Floats) -> Differences:
         """With steps that suit the noise. They also win back the digits that a large constant in f costs."""
         if self._differences is None:
-            lost = min(max(0.1 * abs(row[0]) / self.spreads[0], 1.0), 1e8)
+            lost = min(max(_CONSTANT_SHARE * abs(row[0]) / self.spreads[0], 1.0), _MOST_LOST)
             longer = max(lost, self.relative_noise / EPSILON) ** (1 / (2 + self.central))
             hedged = self.view.parallelism >= _HEDGING_WORKERS * len(self.moving) + 1
             self._differences = Differences(self.moving, longer * self.units, self.lower, self.upper, hedged)
@@ -179,7 +183,7 @@ class LocalProblem:
         noise = np.where(np.isfinite(noise), noise, 0.0)  # an overflow
         self.noise, self.relative_noise = noise, float((noise / self.spreads).max())
         self.saw_noise |= self.relative_noise > 0
-        self.tolerances = self._widest(self.scales.tolerances, _NOISE_ALLOWED * noise[1:])
+        self.tolerances = self._widest(self.scales.tolerances, NOISE_ALLOWED * noise[1:])
         self._jacobian, self._differences = (b"", None), None
 
     def distrust_jac(self) -> None:
@@ -193,7 +197,7 @@ class LocalProblem:
 
     def rounding(self, x: Floats, jacobian: Any) -> Floats:
         """The change in each constraint that doubles cannot resolve: x itself is only known to an ulp."""
-        moved = 4 * EPSILON * (abs(jacobian) @ np.abs(x[self.moving]))
+        moved = _ULPS * EPSILON * (abs(jacobian) @ np.abs(x[self.moving]))
         return (moved if self.derivatives is None else np.maximum(moved, self.derivatives.rounding(x)))[1:]
 
     def widen_at(self, x: Floats, unresolved: Floats) -> None:
@@ -213,7 +217,7 @@ class LocalProblem:
         if len(row) == 1:
             return 0.0, float(row[0])
         amounts = violation(row[1:], self.equality)
-        excess = float((amounts / np.maximum(self.tolerances_at(x), 1e-150)).max())
+        excess = float((amounts / np.maximum(self.tolerances_at(x), TINY)).max())
         priced = (self._prices * np.minimum(amounts, self.tolerances)).sum()
         return excess if excess > 1 else 0.0, float(row[0] + priced)
 

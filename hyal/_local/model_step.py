@@ -6,9 +6,11 @@ import numpy as np
 from scipy.optimize import nnls
 
 from hyal._arrays import Flags, Floats
+from hyal._evaluation.scales import TINY
 from hyal._kernels.sqp import Wants
 from hyal._kernels.stepper import Stepper
 from hyal._local.regression import Quadratics
+from hyal._local.tangent import NNLS_STEPS
 from hyal._model.contracts import violation
 
 _ITERATIONS = 15  # the models are inexact, so a rough answer serves
@@ -16,6 +18,14 @@ _SHORTEST = 1e-6  # in radii
 _ACTIVE = 10 * _SHORTEST  # a constraint or bound within this many radii holds the centre
 _SLACK = 1.5  # standard deviations
 _CANCELLING = 20.0  # multipliers cancel if their terms add up to this many times the variation of f
+_QUIETER = 0.3  # a relaxed step replaces a feasible strict one only if it has this share of its noise
+# The SQP meets each model to the lesser of these shares of its tolerance and its variation, and to this
+# share of its noise: well within what the outputs can show.
+_AIMED_TOLERANCE, _AIMED_VARIATION, _AIMED_NOISE = 1e-2, 1e-6, 0.1
+# Its few iterations have done well enough within either of these shares of the tolerance and the variation.
+_MET_TOLERANCE, _MET_VARIATION = 0.5, 1e-3
+_LEAST_MENDED = 1e-9  # in radii: it keeps the price finite where no violation falls
+_INSIDE = 0.9  # in radii: a shorter step was not stopped by the region's edge
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +79,17 @@ class Subproblem:
         return (
             relaxed
             if was_relaxed
-            or (relaxed.feasible and not (strict.feasible and relaxed.noise > 0.3 * strict.noise))
+            or (relaxed.feasible and not (strict.feasible and relaxed.noise > _QUIETER * strict.noise))
             else strict
         )
 
     def _solve(self, slack: Floats) -> ModelStep:
         models, equality, size = self.models, self.equality, len(self.lower)
-        sizes, start = np.maximum(models.variation(), 1e-150), np.concatenate([[0.0], self.row[1:] - slack])
+        sizes, start = np.maximum(models.variation(), TINY), np.concatenate([[0.0], self.row[1:] - slack])
+        aims = np.minimum(_AIMED_TOLERANCE * self.tolerances, _AIMED_VARIATION * sizes[1:])
         run = Stepper(
             *(np.zeros(size), start, models.slopes, int(equality.sum()), self.lower, self.upper),
-            *(np.ones(size), np.minimum(1e-2 * self.tolerances, 1e-6 * sizes[1:]) + 0.1 * self.noise[1:]),
+            *(np.ones(size), aims + _AIMED_NOISE * self.noise[1:]),
             reach=1.0,
             shortest=_SHORTEST,
             max_iterations=_ITERATIONS,
@@ -94,18 +105,20 @@ class Subproblem:
                 run.tell(flat[0] + run.multipliers @ flat[1:])
         step, end = run.x, run.row
         before, after = violation(start[1:], equality), violation(end[1:], equality)
-        feasible = bool((after <= np.maximum(0.5 * self.tolerances, 1e-3 * sizes[1:])).all())
+        feasible = bool(
+            (after <= np.maximum(_MET_TOLERANCE * self.tolerances, _MET_VARIATION * sizes[1:])).all()
+        )
         weights = np.concatenate([[1.0], run.multipliers if feasible else np.zeros(len(equality))])
         if feasible and not step.any():  # the SQP has multipliers only once it has taken a step
             weights[1:] = self._multipliers_at_centre(start, sizes)
         # Every violation costs the same for each radius that it takes to mend: more than f could gain by it.
-        mended = max(((before - after) / sizes[1:]).sum(), 1e-9)
+        mended = max(((before - after) / sizes[1:]).sum(), _LEAST_MENDED)
         price = max(2 * (np.abs(weights) * sizes).max(), 2 * end[0] / mended)
         prices = np.concatenate(
             [[float(feasible)], (price if feasible and models.slopes[0].any() else 1.0) / sizes[1:]]
         )
         gain = float(prices[1:] @ (before - after) - prices[0] * end[0])
-        inside, noise = bool(np.abs(step).max() < 0.9), float(np.linalg.norm(weights * self.noise))
+        inside, noise = bool(np.abs(step).max() < _INSIDE), float(np.linalg.norm(weights * self.noise))
         return ModelStep(step, feasible, inside, weights, prices, slack, gain, noise)
 
     def _multipliers_at_centre(self, row: Floats, sizes: Floats) -> Floats:
@@ -117,7 +130,7 @@ class Subproblem:
         signs = np.vstack([np.eye(len(active))[active], -np.eye(len(active))[self.equality]])
         normals = np.vstack([signs @ slopes[1:], -axes[self.lower >= -_ACTIVE], axes[self.upper <= _ACTIVE]])
         try:
-            found = nnls(normals.T, -slopes[0], maxiter=30 * len(normals))[0]
+            found = nnls(normals.T, -slopes[0], maxiter=NNLS_STEPS * len(normals))[0]
         except (RuntimeError, ValueError):  # no convergence, or a singular matrix
             return np.zeros(len(active))
         return np.asarray(found[: len(signs)] @ signs * sizes[0] / sizes[1:])

@@ -30,12 +30,17 @@ _SMOOTH, _ROUGH = 0.03, 0.15
 _ROUGH_LINES = 3
 _LARGEST_JUMPS = 2.0  # a few lines miss the largest jumps, which the models then meet
 _TOWERING = 500.0  # a jump by this factor is to a value that stands for failure
+_DIGITS = 15  # the fits' weights are rounded to these, so that they are the same with every BLAS
+_LEAST_SHARE = 0.5  # of the spacing by which a line moves each variable, so that all of them take part
+_FAINTEST = 1e-9  # less scatter than this share of an output's range on a long line is rounding
+# An output is resolved if it changes at all but so few points of a line; on the longest, at so few at least.
+_FEW = 3
 
 
 def _residual_maker(degree: int) -> Floats:
     """Takes values on the line to residuals whose sum of squares estimates the variance."""
     basis = np.linalg.qr(np.vander(_POSITIONS - _POSITIONS.mean(), degree + 1), mode="complete")[0]
-    return np.round(basis[:, degree + 1 :].T, 15) / np.sqrt(len(_POSITIONS) - degree - 1)
+    return np.round(basis[:, degree + 1 :].T, _DIGITS) / np.sqrt(len(_POSITIONS) - degree - 1)
 
 
 _CUBIC, _QUINTIC = _residual_maker(3), _residual_maker(5)
@@ -55,7 +60,7 @@ class _Line(NamedTuple):
 def _line(problem: LocalProblem, x: Floats, spacing: Floats, first: float) -> Steps[_Line | None]:
     """A line in a random direction, or else in the opposite one; None if neither is usable."""
     at, moving, positions = x[problem.moving], problem.moving, first + _POSITIONS
-    direction = spacing * problem.rng.uniform(0.5, 1, len(at)) * problem.rng.choice((-1, 1), len(at))
+    direction = spacing * problem.rng.uniform(_LEAST_SHARE, 1, len(at)) * problem.rng.choice((-1, 1), len(at))
     above, below = problem.upper[moving] - at, at - problem.lower[moving]
     for step in (direction, -direction):
         step = np.where(np.where(step > 0, above, below) >= positions[-1] * np.abs(step), step, -step)
@@ -84,7 +89,8 @@ def measure_roughness(problem: LocalProblem, x: Floats) -> Steps[Floats]:
         if line := (yield from _line(problem, x, _SPACINGS[-1] * problem.units, 1.0)):
             rows = line.rows
             cubic = _scatter(_CUBIC, rows)
-            is_rough = (_scatter(_QUINTIC, rows) > _ROUGH * cubic) & (cubic > 1e-9 * np.ptp(rows, axis=0))
+            is_rough = _scatter(_QUINTIC, rows) > _ROUGH * cubic
+            is_rough &= cubic > _FAINTEST * np.ptp(rows, axis=0)
             scatter[is_rough] = cubic[is_rough]
     return _LARGEST_JUMPS * np.median(found, axis=0)
 
@@ -102,7 +108,7 @@ def measure_noise(problem: LocalProblem, x: Floats, wanted: Flags) -> Steps[tupl
             break
         rows = line.rows
         changes = np.count_nonzero(np.diff(rows, axis=0), axis=0)
-        resolved = pending & (changes >= (3 if spacing == _SPACINGS[-1] else len(rows) - 3))
+        resolved = pending & (changes >= (_FEW if spacing == _SPACINGS[-1] else len(rows) - _FEW))
         scatter = _scatter(_CUBIC, rows)
         rough = yield from _beyond_rounding(problem, line, spacing, np.where(resolved, scatter, 0.0))
         smooth = rough & (_scatter(_QUINTIC, rows) < _SMOOTH * scatter)

@@ -16,11 +16,15 @@ from hyal._local.trust_region import TrustRegion
 
 _ROUNDS = 12  # of converging and measuring the noise again, since it changes with the size of the outputs
 _CHANGED = 3.0  # noise that is this many times more or less than was assumed calls for another round
-_OVERSTATED = 0.05
+_OVERSTATED = 0.05  # points scatter by more than this share of their noise, whatever their luck
 # Among small jumps a run soon only wanders along one of them, so it gets this many iterations for each
 # variable, and a few variables more.
-_ROUGH_ITERATIONS = 5
+_ROUGH_ITERATIONS, _MORE_VARIABLES = 5, 4
 _STORED = 2000  # the most points that a run inherits
+_LEAST_TOLERANCE = 1e-10  # on f, relative: models of values resolve no less
+_CHANGED_IF_STUCK = 1.5  # too low a measure is a likely cause of a stall, so a smaller rise then counts
+_ITERATION_WORK = 10  # a fit and its step take as long as this many steps of the SQP
+_RESTORING = 10  # a step onto the constraints that moves f by more floors than this undoes the convergence
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +51,13 @@ def descend_on_models(
 
     space = Space(
         *(problem.lower[moving], problem.upper[moving], problem.units, problem.n_eq, problem.spreads),
-        negligible=lambda f: problem.negligible(f, max(view.tol, 1e-10)),
+        negligible=lambda f: problem.negligible(f, max(view.tol, _LEAST_TOLERANCE)),
         placed=placed,
         batch=view.parallelism,
     )
     limit = settings.max_iterations
     if limit is None and problem.roughness is not None:
-        limit = _ROUGH_ITERATIONS * (len(moving) + 4)
+        limit = _ROUGH_ITERATIONS * (len(moving) + _MORE_VARIABLES)
     run = Run(space, *_inherited(problem, x, row), problem.rng, radius, limit)
     measured_at = None
     for _ in range(_ROUNDS):
@@ -67,12 +71,12 @@ def descend_on_models(
             problem.set_noise(np.maximum(problem.noise, assumed))
         measured_at = run.x, float(run.row[0])
         after = float(np.linalg.norm(run.plan.weights * problem.noise))
-        allowed = _CHANGED if ending is Ending.CONVERGED else 1.5
+        allowed = _CHANGED if ending is Ending.CONVERGED else _CHANGED_IF_STUCK
         agrees = before <= _CHANGED * after and after <= allowed * before
         if ending is not Ending.RESIZED and (agrees or max(before, after) <= space.negligible(run.row[0])):
             break
         ending = Ending.STUCK
-    problem.jacobian_count += 10 * run.iterations
+    problem.jacobian_count += _ITERATION_WORK * run.iterations
     if run.plan is None:
         return ModelEnd(x, row, None, False, None)
     x, row = yield from restore(problem, placed(run.x), run.row, run.jacobian)
@@ -82,7 +86,7 @@ def descend_on_models(
     # Restoring moved f as the models say, and they speak for the point where the constraints hold exactly.
     value = run.smoothed[0] + float(run.jacobian[0] @ (x[moving] - run.x))
     smoothed = (value, run.error * float(problem.noise[0])) if problem.noise[0] else None
-    held = abs(value - run.smoothed[0]) <= 10 * run.floor
+    held = abs(value - run.smoothed[0]) <= _RESTORING * run.floor
     # Points that scatter far less than the noise that was measured show that measure to be wrong.
     is_measured = view.noise is None and problem.roughness is None
     held &= not (is_measured and run.residual < _OVERSTATED * problem.noise[0])

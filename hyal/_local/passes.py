@@ -27,6 +27,10 @@ _SPECULATED = 2  # differences are asked for ahead if they take at most this man
 _BLOCKING_TRIALS = 6
 # A pass that is blocked within this many units of its start was sent to the edge, and so goes on.
 _AT_THE_EDGE = 1e-2
+# With exact derivatives, a step of so many units, and a gain of this relative tolerance, are rounding.
+_SHORTEST, _NEGLIGIBLE = 1e-12, 1e-13
+# Constraints count as redundant within so many errors of the slopes, up to a share that parts real ones.
+_REDUNDANT_ERRORS, _MOST_REDUNDANT = 10, 1e-3
 
 
 def run_pass(
@@ -92,11 +96,11 @@ def _step_sqp(
         *(x[moving], row - slack, jacobian, problem.n_eq, problem.lower[moving], problem.upper[moving]),
         *(problem.units, np.maximum(_WITHIN * problem.tolerances, 2 * problem.noise[1:])),
         reach=reach,
-        shortest=solver.tolerance or max(error, 1e-12),
-        negligible=max(problem.negligible(row[0], 1e-13), problem.noise[0])
+        shortest=solver.tolerance or max(error, _SHORTEST),
+        negligible=max(problem.negligible(row[0], _NEGLIGIBLE), problem.noise[0])
         if problem.central
         else problem.noise[0],
-        precision=min(10 * error, 1e-3),
+        precision=min(_REDUNDANT_ERRORS * error, _MOST_REDUNDANT),
         noise=problem.noise,
         max_iterations=solver.max_iterations,
         newton=problem.derivatives is not None,

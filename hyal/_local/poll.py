@@ -25,6 +25,9 @@ _TOO_FAR = 0.03  # the share of its own size by which f may rise over the shorte
 _GROUPS = 50  # with more variables than this, several move at once
 # A fall counts if it exceeds this share of the largest change in f, and this relative tolerance on f.
 _SHARE, _TOLERANCE = 1e-2, 1e-7
+_BETTER = 10 * _TOLERANCE  # a neighbour that is lower by this relative tolerance is worth going on from
+_EVEN = 0.5  # two falls are curvature, and not slope, if they differ by less than this share of their sum
+_ROUNDING_SHARE = 1e-6  # a violation of this share of its tolerance gains f nothing
 
 
 class Poll(NamedTuple):
@@ -47,7 +50,7 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
         lagrangian = (changes * weights).sum(axis=2)
         # Across its constraints the Lagrangian may curve down on both sides, but not along them.
         crosses = (changes[..., 1:] * multipliers).any(axis=(0, 2))
-        curves_down = crosses & (np.abs(lagrangian[0] - lagrangian[1]) <= -0.5 * lagrangian.sum(axis=0))
+        curves_down = crosses & (np.abs(lagrangian[0] - lagrangian[1]) <= -_EVEN * lagrangian.sum(axis=0))
         if ((lagrangian.min(axis=0) < -allowed) & ~curves_down).any():
             return Poll(False, _better(problem, x, row, points, rows))
         if distance == _DISTANCES[0]:
@@ -110,8 +113,8 @@ def _both_sides(problem: LocalProblem, x: Floats, row: Floats, steps: Floats) ->
 
 def _better(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows: Floats) -> Floats | None:
     """The lowest of the points that violate no constraint more than x does, if it is clearly lower."""
-    allowed = np.maximum(violation(row[1:], problem.equality), 1e-6 * problem.tolerances)
-    lower = rows[:, 0] < row[0] - problem.negligible(row[0], max(problem.view.tol, 10 * _TOLERANCE))
+    allowed = np.maximum(violation(row[1:], problem.equality), _ROUNDING_SHARE * problem.tolerances)
+    lower = rows[:, 0] < row[0] - problem.negligible(row[0], max(problem.view.tol, _BETTER))
     lower &= (violation(rows[:, 1:], problem.equality) <= allowed).all(axis=1)
     return points[np.where(lower, rows[:, 0], np.inf).argmin()] if lower.any() else None
 

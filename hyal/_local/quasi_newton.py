@@ -5,6 +5,8 @@ import numpy as np
 from hyal._arrays import Floats
 
 MAX_DENSE = 1000
+_FIRST_SCALES = 1e-4, 1e8  # limits on the first curvature, which one step may measure badly
+_DAMPING = 0.2  # Powell's: an update keeps at least this share of the curvature along the step
 
 
 class DampedBFGS:
@@ -25,15 +27,15 @@ class DampedBFGS:
         """Take the change of the Lagrangian's gradient over a step."""
         measured = step @ change
         if self.fresh and measured > 0:
-            self.matrix *= np.clip(measured / (step @ step), 1e-4, 1e8)
+            self.matrix *= np.clip(measured / (step @ step), *_FIRST_SCALES)
         image = self.matrix @ step if self.dense else self.matrix * step
         expected = step @ image
         if not expected > 0:
             return
         if measured < 0:  # damping such a change can make the estimate huge across the step
-            change = 0.2 * image
-        elif measured < 0.2 * expected:
-            change = image + 0.8 * expected / (expected - measured) * (change - image)
+            change = _DAMPING * image
+        elif measured < _DAMPING * expected:
+            change = image + (1 - _DAMPING) * expected / (expected - measured) * (change - image)
         product = np.outer if self.dense else np.multiply
         self.matrix += product(change, change) / (step @ change) - product(image, image) / expected
         self.fresh = False

@@ -8,7 +8,7 @@ from hyal._arrays import Floats
 from hyal._evaluation.scales import Scales, resolution
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
-from hyal._local.certificate import Certificate, certify
+from hyal._local.certificate import TOLERANCE, Certificate, certify
 from hyal._local.descent import Descent
 from hyal._local.diagnosis import check_jac, find_noise, find_roughness, slopes_hold
 from hyal._local.noisy import descend_on_models
@@ -17,7 +17,6 @@ from hyal._local.poll import poll_lagrangian, poll_neighbours
 from hyal._local.tangent import restore
 from hyal._local.trust_region import TrustRegion
 
-_TOLERANCE = 1e-4  # of the KKT test that a success needs
 _ATTEMPTS = 3  # at a certificate, each in better units or from a better point than the last
 _LEAD = 1e-4  # a point within this relative tolerance of the best one is as good
 # Up to this share of an output's spread, noise is amplified rounding, under which kinks can still be crossed.
@@ -72,7 +71,7 @@ def _converge(descent: Descent) -> Steps[Certificate | None]:
         certificate = yield from descent.refine()
         if not descent.is_feasible:
             return None
-        certificate = certificate or (yield from certify(problem, descent.x, descent.row, _TOLERANCE))
+        certificate = certificate or (yield from certify(problem, descent.x, descent.row, TOLERANCE))
         doubts_units = attempt == 0 and (descent.is_unbounded() or not certificate.passed)
         if certificate.passed:
             poll = yield from poll_lagrangian(problem, descent.x, descent.row, certificate.multipliers)

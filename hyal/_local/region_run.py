@@ -40,6 +40,17 @@ _TO_BOUND = 0.9  # the share of the way to a bound that a step may go, once a po
 _FRESH = 0.5  # random points evaluated with each step, for each variable
 _NONE = 0.5  # a promised gain of this share of the noise is none
 _CLEARLY = 3.0  # f is clearly above the cutoff by this many times the promised gain, the noise and the misfit
+_ITERATIONS, _ITERATIONS_PER_VARIABLE = 100, 20  # the default limit, as `TrustRegion` documents it
+_LEAST_SPAN = 1e-3  # a model that spans less than this share of the floor is flat but for rounding
+_DEVIATIONS = 3  # an observed value lies within this many standard deviations of the true one
+_INFEASIBLE_RADIUS = 1e-3  # the share of the natural radius below which a violation will not be mended
+_NEAR_ZERO = 1e-3  # this share of f's spread stands in for its size near 0
+_SPARE = 4  # under faint noise, the last fit has this many more spare points than variables
+_LOUD_BATCH = 4  # under loud noise, each iteration adds a point for so many coefficients
+_NARROW = 4  # a region this many times below the natural radius wastes accuracy that a wider one has
+_SHRINK = 0.5  # the factor on the radius after a poor step
+_OVERSHOOT = 1e-12  # lengthens a step just enough to end exactly on a bound that it reaches
+_TOO_CLOSE = 0.1  # in radii: a nearer point says little about slopes
 
 
 class Ending(enum.Enum):
@@ -89,7 +100,7 @@ class Run:
         self.radius = min(radius, LARGEST_RADIUS)
         self.plan: ModelStep | None = None
         self.iterations, self.floor = 0, 0.0
-        self._limit = max_iterations or 100 + 20 * len(self.x)
+        self._limit = max_iterations or _ITERATIONS + _ITERATIONS_PER_VARIABLE * len(self.x)
         self._equality = np.arange(len(self.row) - 1) < space.n_eq
         self._models: Quadratics | None = None
         self._fitted_radius = self.radius
@@ -106,7 +117,7 @@ class Run:
         assert self._models is not None and self.plan is not None
         with OneBlasThread():
             span = self._models.span()
-        return bool(span > _SIGNIFICANT * self.residual + 2 * self.plan.noise + 1e-3 * self.floor)
+        return bool(span > _SIGNIFICANT * self.residual + 2 * self.plan.noise + _LEAST_SPAN * self.floor)
 
     @property
     def residual(self) -> float:
@@ -134,7 +145,8 @@ class Run:
             self.iterations += 1
             yield from self._sample()
             # Noise often grows with f, so that a measure holds only while f keeps its size.
-            growth = (abs(self.row[0]) + 3 * noise[0]) / (measured_at + 3 * noise[0]) if noise[0] else 1.0
+            blur = _DEVIATIONS * noise[0]
+            growth = (abs(self.row[0]) + blur) / (measured_at + blur) if blur else 1.0
             assumed = np.concatenate([noise[:1] * max(growth, 1.0), noise[1:]])
             try:
                 with OneBlasThread():
@@ -168,24 +180,21 @@ class Run:
             ):
                 self._wanted = size + 1  # the noise misled the models, so more points will help
                 return None
-            return (
-                None
-                if self._shrink(smallest + (not plan.feasible) * 1e-3 * self._natural(floor))
-                else Ending.STUCK
-            )
+            smallest += (not plan.feasible) * _INFEASIBLE_RADIUS * self._natural(floor)
+            return None if self._shrink(smallest) else Ending.STUCK
         misfit, spare = self._misfit(plan)
         if spare > 1 and misfit > _FITS * floor:
             return None if self._shrink(smallest) else Ending.STUCK
         if self._should_widen(plan.noise, floor):
             self.radius = min(2 * self.radius, LARGEST_RADIUS)
             return None
-        is_loud = floor > _LOUD * min(space.spreads[0], abs(self.smoothed[0]) + 1e-3 * space.spreads[0])
-        enough = spare >= (term_count(size) + _AVERAGED if is_loud else size + 4)
+        is_loud = floor > _LOUD * min(space.spreads[0], abs(self.smoothed[0]) + _NEAR_ZERO * space.spreads[0])
+        enough = spare >= (term_count(size) + _AVERAGED if is_loud else size + _SPARE)
         self._calm += enough
         is_last = enough and (plan.gain <= _NONE * floor or self._calm > _PATIENCE)
         if plan.gain > (0 if is_last else _NONE * floor):
             yield from self._try(plan, noise, last=is_last)
-        self._wanted = size + 1 + is_loud * term_count(size) // 4
+        self._wanted = size + 1 + is_loud * term_count(size) // _LOUD_BATCH
         if not is_last:
             return None
         return Ending.CONVERGED if self._is_smooth(floor) else Ending.STUCK
@@ -207,10 +216,10 @@ class Run:
         assert self._models is not None
         with OneBlasThread():
             span = self._models.span()
-        return bool(span <= _VISIBLE * noise or 4 * self.radius < self._natural(floor))
+        return bool(span <= _VISIBLE * noise or _NARROW * self.radius < self._natural(floor))
 
     def _shrink(self, smallest: float) -> bool:
-        self._too_wide, self.radius = self.radius, max(0.5 * self.radius, smallest)
+        self._too_wide, self.radius = self.radius, max(_SHRINK * self.radius, smallest)
         return self._too_wide > smallest
 
     def _misfit(self, plan: ModelStep) -> tuple[float, float]:
@@ -228,7 +237,7 @@ class Run:
         models = Quadratics((self._points - self.x) / reach, self._rows - self.row, usual, prior)
         self._models, self._fitted_radius = models, self.radius
         # The models are believed at the centre only as far as the noise allows.
-        self.smoothed = self.row + np.clip(models.offset, -3 * noise, 3 * noise)
+        self.smoothed = self.row + np.clip(models.offset, -_DEVIATIONS * noise, _DEVIATIONS * noise)
         box = (
             np.maximum(self._to_bound * (space.lower - self.x) / reach, -1.0),
             np.minimum(self._to_bound * (space.upper - self.x) / reach, 1.0),
@@ -244,9 +253,7 @@ class Run:
         space = self._space
         assert self._models is not None
         step = plan.step * self.radius * space.units
-        trial = np.clip(
-            self.x + (1 + 1e-12) * step, space.lower, space.upper
-        )  # exactly on a bound that it reaches
+        trial = np.clip(self.x + (1 + _OVERSHOOT) * step, space.lower, space.upper)
         extra = self._around(trial, 0 if last else space.batch - 1)
         row = (yield from self._evaluate(np.vstack([trial, extra])))[0]
         if (
@@ -270,7 +277,7 @@ class Run:
         """Evaluate the random points that are wanted, or more if the region has too few for slopes."""
         steps = np.abs(self._points - self.x) / (self.radius * self._space.units)
         distances = steps.max(axis=1)
-        count = max(self._wanted, len(self.x) + 1 - int(((distances <= 2) & (distances > 0.1)).sum()))
+        count = max(self._wanted, len(self.x) + 1 - int(((distances <= 2) & (distances > _TOO_CLOSE)).sum()))
         if count > 0:
             yield from self._evaluate(self._around(self.x, max(count, self._space.batch)))
 

@@ -16,6 +16,9 @@ _OUTLIER = 300.0
 # Where the points leave a coefficient open, these weights hold it at the last fit's value.
 _RIDGE_LINEAR, _RIDGE_QUADRATIC = 1e-9, 1e-6
 _IN_REGION = 0.1  # the weight of a point at nearly two radii
+_CLOSE = 0.1  # in radii: a nearer point's change is mostly noise, so its rate is taken over this distance
+_TYPICAL_PART = 3  # the typical rate is that one such part up, so that most points may be failures
+_LEAST_SPARE = 1e-9  # keeps the misfit finite where the fit uses up every point
 
 
 @functools.lru_cache(maxsize=16)
@@ -52,8 +55,9 @@ class Quadratics:
         if len(steps) > (most := _POINTS_PER_TERM * count + _MORE_POINTS):
             nearest = np.argpartition(distances, most)[:most]
             steps, changes, distances = steps[nearest], changes[nearest], distances[nearest]
-        rates = np.abs(changes) / (0.1 + distances + distances**2)[:, None]
-        typical = np.partition(rates, len(rates) // 3, axis=0)[len(rates) // 3]
+        rates = np.abs(changes) / (_CLOSE + distances + distances**2)[:, None]
+        rank = len(rates) // _TYPICAL_PART
+        typical = np.partition(rates, rank, axis=0)[rank]
         self._weights = (rates <= _OUTLIER * np.maximum(typical, usual)).all(axis=1) / (1 + distances**4)
         self._design = _terms(steps) * self._weights[:, None]
         self._targets = np.where(self._weights[:, None] > 0, changes, 0.0) * self._weights[:, None]
@@ -66,7 +70,6 @@ class Quadratics:
         _, self._coefficients, failed = dposv(self._normal, wanted)
         if failed or not np.isfinite(self._coefficients).all():
             raise np.linalg.LinAlgError("the regression overflowed")
-        self.near = int(np.count_nonzero((distances <= 1.5) & (self._weights > 0)))
         self.offset = self._coefficients[0]  # the models' row at the centre, less the one observed there
         self.slopes = self._coefficients[1 : 1 + size].T.copy()
         self.second_order = self._coefficients[1 + size :]
@@ -99,5 +102,5 @@ class Quadratics:
         leverages = np.einsum("ij,ji->i", self._design, spread)
         spare = float(self._weights**2 @ (1 - leverages))
         residuals = self._design @ self._coefficients - self._targets
-        misfit = np.sqrt(np.square(residuals).sum(axis=0) / max(spare, 1e-9))
+        misfit = np.sqrt(np.square(residuals).sum(axis=0) / max(spare, _LEAST_SPARE))
         return misfit, spare, float(np.linalg.norm(spread[0] * self._weights))

@@ -7,12 +7,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from hyal._arrays import Floats
+from hyal._evaluation.scales import HUGE, TINY
 from hyal._evaluation.steps import Evaluate, drive
 from hyal._kernels.coordinates import Frame
 from hyal._local.local_problem import LocalProblem
 
 # A bound further away than this many units is none.
 _FAR = 1e15
+_LEAST_TYPICAL = 1e-4  # the share of the steepest slope that counts as typical where most slopes are 0
+_ON_BOUND = 1e-12  # in units: a variable this near a bound cannot move towards it
+_FLAT = 0.1  # a constraint is scaled by its slope, but by no less than this share of its value
 
 
 def scaled(jacobian: Any, rows: Floats, columns: Floats) -> Any:
@@ -24,16 +28,18 @@ def scaled(jacobian: Any, rows: Floats, columns: Floats) -> Any:
 
 
 def row_lengths(jacobian: Any, columns: Floats) -> Floats:
-    """The 2-norm of each row of jacobian @ diag(columns), or 1e150 if that is less."""
+    """The 2-norm of each row of jacobian @ diag(columns), or `HUGE` if that is less."""
     if isinstance(jacobian, np.ndarray):
-        return np.fmin(np.sqrt(np.square(jacobian * columns).sum(axis=1)), 1e150)
-    return np.fmin(np.sqrt((jacobian * jacobian) @ (columns * columns)), 1e150)
+        return np.fmin(np.sqrt(np.square(jacobian * columns).sum(axis=1)), HUGE)
+    return np.fmin(np.sqrt((jacobian * jacobian) @ (columns * columns)), HUGE)
 
 
 def _typical_length(gradient: Floats) -> float:
     """Its length if every entry were the median one, so that a few steep variables do not slow the rest."""
     sizes = np.sort(np.abs(gradient))
-    return max(sizes[(len(sizes) - 1) // 2] * math.sqrt(len(sizes)), 1e-4 * sizes[-1]) if len(sizes) else 0.0
+    if not len(sizes):
+        return 0.0
+    return max(sizes[(len(sizes) - 1) // 2] * math.sqrt(len(sizes)), _LEAST_TYPICAL * sizes[-1])
 
 
 class Scaling:
@@ -53,10 +59,10 @@ class Scaling:
         self.lower[self.lower < -_FAR], self.upper[self.upper > _FAR] = -np.inf, np.inf
         lengths = row_lengths(jacobian, units)
         gradient = (jacobian[[0]].toarray() if problem.sparse else jacobian)[0] * units
-        unblocked = np.where(gradient > 0, self.lower < -1e-12, self.upper > 1e-12)
+        unblocked = np.where(gradient > 0, self.lower < -_ON_BOUND, self.upper > _ON_BOUND)
         lengths[0] = (_typical_length(gradient[unblocked]) or lengths[0]) / reach
-        lengths[1:] = np.maximum(lengths[1:], 0.1 * np.abs(row[1:]))
-        self.weights = 1 / np.where(lengths > 1e-150, lengths, problem.spreads)
+        lengths[1:] = np.maximum(lengths[1:], _FLAT * np.abs(row[1:]))
+        self.weights = 1 / np.where(lengths > TINY, lengths, problem.spreads)
         self.shift = np.zeros_like(row)
         self.shift[0] = row[0]
 

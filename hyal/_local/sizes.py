@@ -17,6 +17,13 @@ _LARGEST_RESPONSE = 30.0
 _NO_RESPONSE, _SOME_RESPONSE = 1e-6, 1e-2
 _LONGEST = 1e28
 _MAX_RUNGS = 40
+# A change within so many standard deviations of the noise, and so many roundings, may be no response.
+_DEVIATIONS, _ROUNDINGS = 6, 100
+# A step is this share of a size, so that it fits on one side in any box; the first leaves some of the room.
+_STEP_SHARE, _ROOM_SHARE = 0.4, 0.9
+_STEPS_IN_SIZE = 1 / _STEP_SHARE
+_LEAP = 1e3  # the factor by which a step grows while nothing responds, so that few reach `_LONGEST`
+_LEAST_ULPS = 1e4  # a shorter step, in roundings of x, leaves too few digits for differences within it
 
 
 def measure_sizes(
@@ -29,7 +36,7 @@ def measure_sizes(
     """
     moving, at = problem.moving, x[problem.moving]
     differences = Differences(moving, problem.units, problem.lower, problem.upper)
-    hidden = 6 * noise + 100 * EPSILON * np.abs(row)
+    hidden = _DEVIATIONS * noise + _ROUNDINGS * EPSILON * np.abs(row)
 
     def respond(which: Indices, steps: Floats) -> Steps[Floats]:
         """The lesser change on the two sides, so that a jump on one of them does not count."""
@@ -47,7 +54,7 @@ def measure_sizes(
         return np.where(least == np.inf, 0.0, least)
 
     room = np.maximum(problem.upper[moving] - at, at - problem.lower[moving])
-    first = np.minimum(0.4 * problem.units, 0.9 * room)
+    first = np.minimum(_STEP_SHARE * problem.units, _ROOM_SHARE * room)
     steps = first.copy()
     responses = yield from respond(np.arange(len(moving)), steps)
     sizes = np.concatenate([[magnitude], np.abs(row[1:])])
@@ -57,14 +64,14 @@ def measure_sizes(
 
     growing = np.flatnonzero(share(responses) < _NO_RESPONSE)
     longer = steps[growing]
-    while (fits := 1e3 * longer < np.minimum(room[growing], _LONGEST)).any():
-        growing, longer = growing[fits], 1e3 * longer[fits]
+    while (fits := _LEAP * longer < np.minimum(room[growing], _LONGEST)).any():
+        growing, longer = growing[fits], _LEAP * longer[fits]
         found = yield from respond(growing, longer)
         moved = ~(share(found) < _SOME_RESPONSE)
         steps[growing[moved]], responses[growing[moved]] = longer[moved], found[moved]
         growing, longer = growing[~moved], longer[~moved]
 
-    shortest = 1e4 * EPSILON * np.abs(at)
+    shortest = _LEAST_ULPS * EPSILON * np.abs(at)
     active = np.flatnonzero(responses.any(axis=1))
     limits = np.zeros(len(row))
     for _ in range(_MAX_RUNGS):
@@ -82,7 +89,7 @@ def measure_sizes(
     steps[active] = first[active]  # nothing regular was found
     # A response beyond the limit was that of a failed run.
     responses[(responses > limits) & (limits > 0)] = 0.0
-    return np.where(steps == first, problem.units, 2.5 * steps), np.nansum(responses, axis=0)
+    return np.where(steps == first, problem.units, _STEPS_IN_SIZE * steps), np.nansum(responses, axis=0)
 
 
 def _is_regular(longer: Floats, shorter: Floats, limits: Floats) -> Flags:

@@ -26,6 +26,8 @@ _REFINING_SHARE = 4  # a pass from the kernel's end takes at most one such part 
 # With noise up to this share of an output's spread, long differences still guide the first pass.
 _MILD_NOISE = 1e-5
 _TELLING_GAIN = 1e-4  # in f, relative: more than a certified end may leave
+# Noisy slopes err by about the root of the noise, and the quick test allows this many times that.
+_SLOPE_ERRORS = 30
 
 
 def local_solve(view: ProblemView, solver: Local, scales: Scales, start: Start) -> Steps[LocalEnd]:
@@ -129,7 +131,7 @@ def _descend(descent: Descent) -> Steps[LocalEnd]:
     ):
         if descent.is_known():
             return descent.end(None, stationary=True)
-        tolerance = max(_QUICK_TOLERANCE, 30 * problem.relative_noise**0.5)
+        tolerance = max(_QUICK_TOLERANCE, _SLOPE_ERRORS * problem.relative_noise**0.5)
         quick = yield from certify(problem, descent.x, descent.row, tolerance, probes=1)
         return descent.end(quick, stationary=quick.passed)
     if problem.relative_noise > FAINT_NOISE:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from hyal._arrays import Flags, Floats
 from hyal._evaluation.blas import OneBlasThread
 from hyal._evaluation.steps import Steps
-from hyal._local.local_problem import LocalProblem
+from hyal._local.local_problem import NOISE_ALLOWED, LocalProblem
 from hyal._local.scaled_model import row_lengths, scaled
 from hyal._model.contracts import violation
 
@@ -21,6 +21,12 @@ _SIGNED_FIT_ENTRIES = 250_000
 # Violations are reduced to this share of their tolerance, where they no longer show in f.
 _RESTORED = 1e-5
 _NEWTON_STEPS = 8
+_NEWTON_GAIN = 0.5  # a Newton step that leaves more than this share of the violation is not converging
+_INSET = 0.5  # the share of its rounding by which an inequality is aimed inside
+_SIGN_ROUNDS = 5  # of dropping multipliers of the wrong sign; each is a fit, and few are left after these
+NNLS_STEPS = 30  # for each column: ten times SciPy's default, which degenerate constraints exhaust
+# Normals that are independent by less than this count as dependent: in a dense fit, and in a sparse one.
+_DENSE_CUTOFF, _DAMPING = 1e-10, 1e-9
 
 
 class Tangent:
@@ -70,7 +76,7 @@ class Tangent:
         if isinstance(self.normals, np.ndarray) and entries <= _SIGNED_FIT_ENTRIES:
             pulled = self.unheld(self.gradient + weights @ self.normals)[~self.inside].any()
             return self._fit_with_signs(weights) if pulled or (weights[self.signed] < 0).any() else weights
-        for _ in range(5):  # too large for that: drop the inequalities that pull the wrong way
+        for _ in range(_SIGN_ROUNDS):  # too large for that: drop the inequalities that pull the wrong way
             if not (wrong := self.signed & (weights < 0)).any():
                 break
             used &= ~wrong
@@ -90,7 +96,7 @@ class Tangent:
         columns = np.vstack([self.normals, -self.normals[~self.signed], axes])
         size = np.abs(self.gradient).max()
         try:
-            found = size * nnls(columns.T, -self.gradient / size, maxiter=30 * len(columns))[0]
+            found = size * nnls(columns.T, -self.gradient / size, maxiter=NNLS_STEPS * len(columns))[0]
         except (RuntimeError, ValueError):  # no convergence, a singular matrix, or an overflow
             return np.where(self.signed, np.maximum(fallback, 0.0), fallback)
         weights = found[: len(self.active)]
@@ -108,10 +114,9 @@ def least_squares(matrix: Any, wanted: Floats) -> Floats:
         return np.zeros(columns)
     try:
         if dense:
-            return np.asarray(np.linalg.lstsq(matrix, wanted, rcond=1e-10)[0], float)
-        damping = 1e-9
+            return np.asarray(np.linalg.lstsq(matrix, wanted, rcond=_DENSE_CUTOFF)[0], float)
         system = bmat(
-            [[damping * identity(rows), matrix], [matrix.T, -damping * identity(columns)]], format="csc"
+            [[_DAMPING * identity(rows), matrix], [matrix.T, -_DAMPING * identity(columns)]], format="csc"
         )
         return splu(system).solve(np.concatenate([wanted, np.zeros(columns)]))[rows:]
     except (RuntimeError, np.linalg.LinAlgError):
@@ -122,7 +127,7 @@ def restore(
     problem: LocalProblem, x: Floats, row: Floats, jacobian: Any = None
 ) -> Steps[tuple[Floats, Floats]]:
     """x and its row after Newton steps onto its active constraints, while they lessen the violation."""
-    unresolved = np.minimum(problem.tolerances, 4 * problem.noise[1:])
+    unresolved = np.minimum(problem.tolerances, NOISE_ALLOWED * problem.noise[1:])
 
     def excess_of(row: Floats) -> float:
         amounts = violation(row[1:], problem.equality)
@@ -134,7 +139,8 @@ def restore(
     if jacobian is None:
         jacobian = yield from problem.jacobian(x, row)
     # Aiming inside an inequality by its error lands on its feasible side.
-    inset = 0.5 * problem.rounding(x, jacobian) + np.maximum(2 * problem.noise[1:] - problem.tolerances, 0.0)
+    inset = _INSET * problem.rounding(x, jacobian)
+    inset += np.maximum(2 * problem.noise[1:] - problem.tolerances, 0.0)
     for _ in range(_NEWTON_STEPS):
         tangent = Tangent(problem, x, row, jacobian)
         gaps = np.where(problem.equality, row[1:], np.maximum(row[1:] + inset, 0.0))[tangent.active]
@@ -142,7 +148,7 @@ def restore(
         moved[problem.moving] += tangent.newton_step(gaps) * problem.units
         moved = problem.project(moved)
         new_row = yield from problem.row(moved)
-        if not excess_of(new_row) < 0.5 * excess:
+        if not excess_of(new_row) < _NEWTON_GAIN * excess:
             break
         x, row, excess = moved, new_row, excess_of(new_row)
         if excess <= _RESTORED:

@@ -10,6 +10,9 @@ from hyal._local.region_run import LARGEST_RADIUS, Run, Space
 from hyal._model.contracts import LocalModel
 from hyal._registry.settings import Settings, count, positive
 
+# In a local model, where values and slopes are of order one: the gain and the violation that count as none.
+_NEGLIGIBLE, _FEASIBLE = 1e-13, 1e-9
+
 
 class TrustRegion(Settings):
     """Steps on quadratic models that are fitted to the evaluated points. It needs no derivatives.
@@ -28,9 +31,9 @@ class TrustRegion(Settings):
         if np.isnan(row[0]):
             return x
         ones = np.ones(len(row))
-        space = Space(model.lower, model.upper, np.ones(len(x)), model.n_eq, ones, lambda f: 1e-13)
+        space = Space(model.lower, model.upper, np.ones(len(x)), model.n_eq, ones, lambda f: _NEGLIGIBLE)
         run = Run(space, x[None], row[None], np.random.default_rng(0), self.radius, self.max_iterations)
         with np.errstate(all="ignore"):
-            steps = run.converge(0 * ones, 1e-9 * ones[1:], math.inf)
+            steps = run.converge(0 * ones, _FEASIBLE * ones[1:], math.inf)
             drive(steps, lambda points: np.array([model.values(point) for point in np.asarray(points)]))
         return run.x

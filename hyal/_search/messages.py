@@ -24,6 +24,8 @@ CAPS = (Status.MAX_EVALS, Status.MAX_TIME, Status.MAX_ITERATIONS)
 _IDLE_SHARE = 0.5
 # Noise in f is worth a word where it exceeds this relative tolerance.
 _NOTABLE_NOISE = 1e-10
+_NAMED_VIOLATIONS = 3  # more would bury the rest of the message
+_USEFUL_FIT = 0.5  # a fit is worth a word if its error is below this share of the noise
 
 
 def describe(context: Context, status: Status, result: Result, end: LocalEnd | None) -> str:
@@ -31,7 +33,7 @@ def describe(context: Context, status: Status, result: Result, end: LocalEnd | N
     usable = result.maxcv == result.maxcv
     sentences, black_box = [_ENDINGS[status]], context.black_box
     if result.violations:
-        worst = [f"{name} by {amount:.3g}" for name, amount in list(result.violations.items())[:3]]
+        worst = [f"{name} by {amount:.3g}" for name, amount in result.violations.items()][:_NAMED_VIOLATIONS]
         more = len(result.violations) - len(worst)
         failing = ", ".join(worst) + (f" and {more} more" if more else "")
         is_iterate = context.archive.feasible and not context.method.config.restarts
@@ -63,7 +65,7 @@ def _on_accuracy(context: Context, status: Status, result: Result, end: LocalEnd
     noise = scales.noise if end is None or end.noise is None else end.noise
     if noise[0] > _NOTABLE_NOISE * abs(result.fun):
         sentences.append(f"The objective is noisy: fun is uncertain by about {noise[0]:.1g}.")
-        if end is not None and end.smoothed is not None and end.smoothed[1] < 0.5 * noise[0]:
+        if end is not None and end.smoothed is not None and end.smoothed[1] < _USEFUL_FIT * noise[0]:
             value, error = context.record.sign * end.smoothed[0], end.smoothed[1]
             digits = 2 + max(int(np.log10(max(abs(value), error) / error)), 0)
             sentences.append(f"A fit to the points around x gives {value:.{digits}g} +/- {error:.1g}.")

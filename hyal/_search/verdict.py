@@ -6,7 +6,7 @@ import numpy as np
 
 from hyal._arrays import Floats
 from hyal._evaluation.steps import drive
-from hyal._local.certificate import certify
+from hyal._local.certificate import TOLERANCE, certify
 from hyal._local.local_problem import LocalProblem
 from hyal._local.outcome import LocalEnd, Start
 from hyal._model.contracts import violation
@@ -178,7 +178,7 @@ def _duals(context: Context, chosen: Choice, maxcv: float) -> tuple[Floats, KKT]
         problem = LocalProblem(context.view, context.scales, start)
         problem.rescale(start.width[problem.moving], central=False)
         # The published method reports its own multipliers; so does a population that settled on a kink.
-        fitted = drive(certify(problem, x, row, 1e-4, probes=0), _no_evaluation)
+        fitted = drive(certify(problem, x, row, TOLERANCE, probes=0), _no_evaluation)
         if not (np.isnan(multipliers).any() or (restarts and fitted.passed)):
             fitted = drive(certify(problem, x, row, 0.0, probes=0, multipliers=multipliers), _no_evaluation)
         multipliers, stationarity = fitted.multipliers, fitted.residuals.stationarity

@@ -50,8 +50,12 @@ def legend(figure: "Figure", handles: list[Any]) -> None:
     longest = max(len(handle.get_label()) for handle in handles)
     columns = max(1, int(figure.get_figwidth() / (0.7 + 0.07 * longest)))
     columns = math.ceil(len(handles) / math.ceil(len(handles) / columns))
-    labels = [handle.get_label() for handle in handles]  # given, or matplotlib drops those that start with _
-    figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+    blanks = [" "] * len(handles)  # filled in afterwards, or matplotlib 3.8 drops a label that starts with _
+    made = figure.legend(
+        handles, blanks, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+    )
+    for text, handle in zip(made.get_texts(), handles, strict=True):
+        text.set_text(handle.get_label())
 
 
 def literal(text: str, limit: int = 32) -> str:

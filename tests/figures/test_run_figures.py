@@ -63,7 +63,7 @@ def test_a_run_without_a_usable_point_says_so():
     ],
     ids=["infeasible", "many-constraints", "unusable", "one-point"],
 )
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::DeprecationWarning")  # pyparsing's are both
 def test_any_run_can_be_drawn(problem, cap, lead):
     figure = hyal.plot.history(hyal.solve(problem, seed=1, max_evals=cap))
     figure.savefig(io.BytesIO(), dpi=20)

@@ -10,7 +10,7 @@ from hyal._kernels.coordinates import resolution as resolution
 # A default tolerance is widened to the resolution of its constraint, but never past this share of its spread.
 WIDEST_TOLERANCE = 1e-2
 # A value stands for failure only if it is at least this large, and this many times all the others.
-_LEAST_FAILURE, _FAILURE_GAP = 999.0, 100.0
+LEAST_FAILURE, FAILURE_GAP = 999.0, 100.0
 # A typed number such as 9.99e9 has at most three different characters among its first digits and its point.
 _TYPED_CHARACTERS = 3
 # Sizes are kept between these, so that their squares and ratios are finite.
@@ -65,10 +65,10 @@ def failure_values(rows: Floats) -> tuple[float, ...]:
     """Huge values that stand for a failed run: one number that towers over all the others of its output."""
     sizes = np.abs(rows)
     largest = sizes.max(axis=0, initial=0.0)
-    if not (largest >= _LEAST_FAILURE).any():
+    if not (largest >= LEAST_FAILURE).any():
         return ()
     rest = np.where(sizes < largest, sizes, 0.0).max(axis=0)
-    towering = np.flatnonzero((largest >= np.maximum(_FAILURE_GAP * rest, _LEAST_FAILURE)) & (rest > 0))
+    towering = np.flatnonzero((largest >= np.maximum(FAILURE_GAP * rest, LEAST_FAILURE)) & (rest > 0))
     # Met only once, it may be a true value of a steep function, unless it is as round as a typed number.
     return tuple(
         float(rows[sizes[:, j].argmax(), j])

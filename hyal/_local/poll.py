@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation.scales import failure_values
+from hyal._evaluation.scales import FAILURE_GAP, LEAST_FAILURE, failure_values
 from hyal._evaluation.steps import Steps
 from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._model.contracts import violation
@@ -60,7 +60,7 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
                 if closer is not None and not closer.confirms:
                     return closer
             is_too_far = bool(lagrangian.min(axis=0).max() > _TOO_FAR * problem.negligible(row[0], 1.0))
-        responded |= bool(changes[..., 0].any())
+        responded |= _responds(problem, row, rows)
         directions = directions[~(changes * weights).any(axis=(0, 2))]
         if not len(directions):
             break
@@ -88,12 +88,19 @@ def _poll_closely(problem: LocalProblem, x: Floats, row: Floats, directions: Flo
 
 
 def _judge(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows: Floats) -> Poll | None:
-    """What these neighbours show; None if f has the same value at all of them."""
+    """What these neighbours show; None if f does not respond at any of them."""
     if (better := _better(problem, x, row, points, rows)) is not None:
         return Poll(False, better)
     if row[0] in failure_values(np.append(rows[rows[:, 0] <= row[0], 0], row[0])[:, None]):
         return Poll(False)
-    return Poll(True) if _changes(rows, row)[:, 0].any() else None
+    return Poll(True) if _responds(problem, row, rows) else None
+
+
+def _responds(problem: LocalProblem, row: Floats, rows: Floats) -> bool:
+    """Whether f changes at all. A leap to a huge value may be a failed run, which says nothing of f."""
+    changes = np.abs(_changes(rows, row)[:, 0])
+    huge = max(LEAST_FAILURE, FAILURE_GAP * (abs(row[0]) + problem.spreads[0]))
+    return bool(((changes > 0) & (changes < huge)).any())
 
 
 def _changes(rows: Floats, row: Floats) -> Floats:

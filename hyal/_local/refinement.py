@@ -40,8 +40,9 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
         return descent.end(certificate, stationary=True, certified=True)
     if not descent.is_feasible and len(descent.start.known.values):
         return descent.end(None)
-    knew_noise = problem.noise.any()
-    yield from find_noise(problem, descent.x, descent.row)
+    knew_noise, gradient = problem.noise.any(), problem.gradient(descent.x)
+    is_curved = yield from find_noise(problem, descent.x, descent.row)
+    is_curved &= gradient is not None and bool(gradient[problem.moving].any())
     if (yield from check_jac(problem, descent.x, descent.row)) and not problem.noise.any():
         return (yield from refine(descent))
     if problem.relative_noise > FAINT_NOISE:
@@ -49,7 +50,7 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
     if passed and problem.noise.any() and not knew_noise:  # the differences were too short for it
         certificate = yield from _converge(descent)
         passed = certificate is not None and certificate.passed
-    elif passed and not knew_noise:  # the slopes are in doubt, and no noise explains that
+    elif passed and not (knew_noise or is_curved):  # the slopes are in doubt, and nothing explains that
         passed = (yield from poll_neighbours(problem, descent.x, descent.row)).confirms
     if passed and descent.is_feasible:
         return descent.end(certificate, stationary=True, certified=True)

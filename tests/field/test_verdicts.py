@@ -41,6 +41,7 @@ TEMPTING = {
     "single precision beside a large offset": 2714,
     "printed digits beside a large offset": 2932,
     "faint noise in a narrow valley": 6513,
+    "a plateau beside failing runs": 9951,
     "a start far from an equality but within its tolerance": 2843,
 }
 
@@ -163,6 +164,12 @@ def test_an_objective_that_never_responds_is_no_success():
     result = hyal.solve(needle, seed=0, max_evals=300)
     assert not result.success
     assert "one value at all the points" in result.message
+
+
+@pytest.mark.parametrize("edge", [0.0, 2.5])
+def test_failing_runs_are_no_response(edge):
+    needle = hyal.Problem(lambda x: 1e10 if x[0] > edge else 5 - np.exp(-1e9 * (x @ x)), BOX, compile=False)
+    assert not hyal.solve(needle, seed=0, max_evals=600).success
 
 
 def test_pure_noise_is_no_success():

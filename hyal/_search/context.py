@@ -90,6 +90,11 @@ class Context:
         """How many times the least patience this problem can afford."""
         return min(max(self.policy.reference_cost / self.cost, 1.0), self.policy.most_cheapness)
 
+    @property
+    def effort(self) -> int:
+        """The factor on a run's generations and on the patience."""
+        return self.policy.lone_effort if self.cheapness > 1 and not self.has_local else 1
+
     def open(self) -> None:
         """Make the view, the scales and the archive, if the sizes have just become known."""
         layout, task = self.black_box.layout, self.task

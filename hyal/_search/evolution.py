@@ -139,7 +139,8 @@ class Evolution:
         )
         region = region.around(x)
         x = np.clip(x, region.lower, region.upper)  # a given point may lie outside the implied bounds
-        setup = Setup(series.inner, region, x, population, int(policy.generations(size)), divisors)
+        generations = int(context.effort * policy.generations(size))
+        setup = Setup(series.inner, region, x, population, generations, divisors)
         self._runs += 1
         return new_loop(context, setup), Polishing(context, first=series.restarts == 0)
 

@@ -177,6 +177,9 @@ class Policy:
     single_iterations: int = 2000
     # A population that lives on gets new multipliers early and often.
     generations: Linear = Linear(10, 1, up_to=30)
+    # Where no local solve follows, a population must reach the floor of a narrow valley by itself before the
+    # penalty grows. A cheap problem then gets this many times the generations, and the patience to match.
+    lone_effort: int = 2
     # CMA-ES leaves the work to the other searches past this many variables, where its n^2 a point tells.
     cmaes_variables: int = 200
     # Soft penalties lead every run down the same path from the unconstrained optimum, and stiff ones hide
@@ -218,8 +221,10 @@ class Policy:
     # They also end after this many in all if evolution agrees on the best value.
     confirmed_solves: Linear = Linear(10, 2)
     # At least this many are made, unless they take this many times the patience. It is also enough on a
-    # problem of `large` variables or more, if all end at one value.
+    # problem of `large` variables or more, if all end at one value. A smaller, cheap problem gets the second
+    # number, which seldom misses a valley that draws a third of the starts.
     least_solves: int = 5
+    least_cheap_solves: int = 12
     slow_solves: float = 20
     large: int = 50
     # With keep_searching, a problem of integers alone ends after this many evaluations for each point.

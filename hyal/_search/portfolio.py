@@ -109,7 +109,7 @@ class Portfolio:
         policy, solves = context.policy, local.account.searches + local.account.live * (context.cheapness > 1)
         if context.cheapness > 1 and solves >= policy.head_start_solves[context.view.n_eq > 0]:
             return False
-        return solves < policy.least_solves + policy.solves_per_value * (self._rule.variety() - 1)
+        return solves < self._rule.least_solves + policy.solves_per_value * (self._rule.variety() - 1)
 
     def _wanted(self) -> list[Account]:
         return self._rule.wanted(trust_agreement=self._renewed_at is None)

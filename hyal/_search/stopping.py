@@ -21,7 +21,9 @@ class StoppingRule:
         self._floor = min(
             max(policy.floor_cost / context.cost, 1), policy.most_cheapness
         ) * policy.patience_floor(self._size)
-        self._ceiling = context.cheapness * policy.patience_ceiling(self._size)
+        self._ceiling = context.effort * context.cheapness * policy.patience_ceiling(self._size)
+        is_cheap = context.cheapness > 1 and self._size < policy.large
+        self.least_solves = policy.least_cheap_solves if is_cheap else policy.least_solves
 
     def wanted(self, trust_agreement: bool = True) -> list[Account]:
         """The accounts of the kinds that should go on."""
@@ -87,7 +89,7 @@ class StoppingRule:
         # Those under way count, unless they are there to keep workers busy and may never end.
         live = account.live if self._context.task.parallelism == 1 else 0
         solves, idle = account.searches + live, account.idle_searches + live
-        if solves < policy.least_solves:
+        if solves < self.least_solves:
             return account.idle_work >= policy.slow_solves * patience
         if account.idle_work >= patience or (variety == 1 and size >= policy.large):
             return True

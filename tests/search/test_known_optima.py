@@ -36,6 +36,16 @@ def test_the_papers_ten(name):
         assert result.ineq_multipliers[[2, 4]] == pytest.approx([38, 112], abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("drop_wave", {"inner": "pso", "local": "none"}), ("rosenbrock2d", {"inner": "cem"})],
+)
+def test_a_small_valley_is_seldom_missed_with_one_inner_search(name, settings):
+    problem = hyal.make("problem", name)
+    values = [hyal.solve(problem, seed=seed, threads=1, **settings).fun for seed in range(50)]
+    assert sum(value > problem.optimum.fun + 1e-3 for value in values) <= 1
+
+
 @pytest.mark.parametrize("name", ["g01", "g05", "g06", "g08", "g10", "g13", "g24"])
 def test_cec_2006(name):
     problem = hyal.make("problem", name)

@@ -11,6 +11,7 @@ evaluates them, or of any limit: when the run ends, its generator is simply clos
 
 import contextvars
 import queue
+import sys
 import threading
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
@@ -44,6 +45,9 @@ T = TypeVar("T")
 Request = Floats | Job | Ahead | Either
 Steps = Generator[Request, Any, T]
 Evaluate = Callable[[Request], Any]
+
+# Abandoned code unwinds in milliseconds. The wait has a limit only for code that swallows the exception.
+_UNWIND_SECONDS = 1.0
 
 
 def work_of(request: Request, cost: float) -> float:
@@ -94,7 +98,8 @@ def blocking(work: Callable[[Evaluate], T], evaluate: Evaluate | None) -> Steps[
         except BaseException as error:
             requests.put(("raises", error))
 
-    threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True).start()
+    thread = threading.Thread(target=contextvars.copy_context().run, args=(run,), daemon=True)
+    thread.start()
     try:
         while True:
             event, value = requests.get()
@@ -104,4 +109,8 @@ def blocking(work: Callable[[Evaluate], T], evaluate: Evaluate | None) -> Steps[
                 raise value
             answers.put((yield value))
     finally:
-        answers.put(_Abandoned)
+        # Python kills a thread that runs while it exits, and inside C++ code such as IPOPT that aborts the
+        # process. So the thread ends now, or, if the exit has begun, is never woken.
+        if not sys.is_finalizing():
+            answers.put(_Abandoned)
+            thread.join(_UNWIND_SECONDS)

@@ -189,3 +189,21 @@ def test_a_functions_exception_comes_out_as_itself_with_the_best_point(kind, opt
 def test_a_jacs_stop_iteration_comes_out_as_itself():
     with pytest.raises(StopIteration):
         hyal.solve(hyal.Problem(lambda x: x @ x, BOX, jac=lambda x: next(iter(())), compile=False), seed=1)
+
+
+@pytest.mark.parametrize(
+    "last_lines",
+    [
+        "problem = hyal.Problem(objective, box)\n"
+        "hyal.solve(problem, seed=2, local='ipopt', parallelism=16, workers=1, max_evals=150)",
+        "optimizer = hyal.Optimizer(box, seed=2, local='ipopt')\n"
+        "for _ in range(8):\n"
+        "    for x in optimizer.ask(4): optimizer.tell(x, objective(x))",
+    ],
+    ids=["solve", "Optimizer"],
+)
+def test_a_script_that_ends_in_the_middle_of_ipopts_solve_exits_cleanly(last_lines):
+    pytest.importorskip("casadi")
+    script = "import hyal\nbox, objective = [(0, 2)] * 2, lambda x: sum((x - 0.7) ** 4)\n" + last_lines
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")

@@ -50,6 +50,7 @@ SWITCHES: dict[str, dict[str, Any]] = {
     "hops along a lattice": {"lattice_hops": 0.0},
     "schedule of penalties": {"constraint_scales": (1.0,)},
     "growing populations": {"most_population": Linear(16, 4, up_to=8), "cheap_population": 1},
+    "longer runs without local solves": {"lone_effort": 1},
     "polish by age": {"first_polish_age": 10**9, "polish_age": 10**9},
     "polish when narrow": {"narrow": 0.0},
     "scan": {"scan_values": 0},

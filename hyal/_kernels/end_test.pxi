@@ -2,6 +2,8 @@
 
 # Restoration aims this far inside the tolerances, so that f gains nothing from them.
 cdef double RESTORED = 1e-5
+# Where constraints touch, a step may only halve the violation. That aim is then so many steps away.
+cdef int RESTORING_STEPS = 17
 # Steps against the residual, in units. The short ones go both ways, since its sign may then be wrong.
 cdef double[7] PROBES = [1e-2, 1e-6, -1e-6, 1e-8, -1e-8, 1e-11, -1e-11]
 # A test's tolerance on the slope, times this, is its tolerance on a change in f.
@@ -26,7 +28,7 @@ cdef class TestedJob(TapeJob):
         """Take Newton steps onto the constraints, for as long as each halves the violation."""
         cdef int _
         cdef double amount
-        for _ in range(5):
+        for _ in range(RESTORING_STEPS):
             amount = self.given_excess(self.at.row)
             if amount <= RESTORED or not restoring_step(self.at, &self.sqp.qp, self.sqp.trial):
                 return

@@ -44,6 +44,8 @@ cdef double NUDGE = 1e-3
 # A constraint is on a plateau if its slope would take this many units to meet it. A long step leaves it.
 cdef double PLATEAU = 100, PLATEAU_NUDGE = 0.25
 cdef int MAX_NUDGES = 2
+# The share that is taken back of a step onto a plateau. Most often that is a bound, which any share leaves.
+cdef double RETREAT = 0.1
 # A bound this large stands for infinity, as in `variables.FAR`. A solve that passes it has diverged.
 cdef double FAR = 1e30
 # It is plainly ending at a known optimum if a step this short lands within this share of itself from it.
@@ -158,8 +160,10 @@ cdef class LocalSolve(ScaledJob):
             sqp_advance(s)
         else:
             self.differentiate()
+            if self.has_entered_plateau():
+                self.retreat()
             self.set_goal()
-            if not self.has_outgrown_units():
+            if not (self.finished or self.has_outgrown_units()):
                 sqp_advance(s)
 
     cdef void set_goal(self) noexcept nogil:
@@ -219,14 +223,44 @@ cdef class LocalSolve(ScaledJob):
                 return True
         return False
 
+    cdef bint is_flat(self, Py_ssize_t i) noexcept nogil:
+        """Whether a constraint is violated and has no slope, like a product of which two factors are 0."""
+        cdef Iterate* at = self.at
+        cdef Py_ssize_t j
+        cdef double amount = violation(at.row[1 + i], i < self.n_eq)
+        if amount <= at.tolerances[i]:
+            return False
+        for j in range(self.n):
+            if PLATEAU * fabs(at.jacobian[(1 + i) * self.n + j]) * at.units[j] >= amount:
+                return False
+        return True
+
     cdef bint is_on_plateau(self) noexcept nogil:
-        """Whether a violated constraint has no slope to follow, as a product has where two factors are 0."""
         cdef Py_ssize_t i
         for i in range(self.m):
-            if violation(self.at.row[1 + i], i < self.n_eq) > self.at.tolerances[i]:
-                if largest(self.sqp.qp.normals + i * self.n, self.n) * PLATEAU < fabs(self.sqp.qp.offsets[i]):
+            if self.is_flat(i):
+                return True
+        return False
+
+    cdef bint has_entered_plateau(self) noexcept nogil:
+        """Whether a constraint is flat at x that had a slope before the step, as the QP still shows."""
+        cdef Py_ssize_t i, n = self.n
+        for i in range(self.m):
+            if self.is_flat(i):
+                if PLATEAU * largest(self.sqp.qp.normals + i * n, n) > fabs(self.sqp.qp.offsets[i]):
                     return True
         return False
+
+    cdef void retreat(self) noexcept nogil:
+        """Shorten the step just taken. The line search has no price for a constraint that was inactive."""
+        cdef SQP* s = &self.sqp
+        cdef Py_ssize_t j
+        for j in range(self.n):
+            s.trial[j] = moved(self.at, j, -RETREAT * s.last_step[j])
+        if self.evaluate(s.trial, s.trial_row) and not isnan(s.trial_row[0]):
+            self.move_to_trial()
+            for j in range(self.n):
+                s.last_step[j] *= 1 - RETREAT
 
     cdef bint is_saddle(self) noexcept nogil:
         if self.sqp.qp.count == self.n:  # a vertex
@@ -276,12 +310,14 @@ cdef class LocalSolve(ScaledJob):
     cdef void end_pass(self) noexcept nogil:
         cdef SQP* s = &self.sqp
         cdef double within_reach = self.at.row[0] - fabs(s.gain / s.weight)
+        cdef bint promising = self.at.row[0] < self.cutoff
         if s.ending == CONVERGED and not self.refining and within_reach < self.cutoff:
             self.refining = True
             self.set_goal()
             sqp_resume(s)
             return
-        if s.ending != INFEASIBLE and (self.refining or not self.is_feasible()):
+        # A point that may be the best is restored before `save`, or a gain from the tolerances would be kept.
+        if s.ending != INFEASIBLE and (self.refining or promising or not self.is_feasible()):
             self.restore()
         self.keep_better()
         if self.finished or self.steps_aside():

@@ -124,6 +124,25 @@ def test_variables_whose_size_the_bounds_do_not_show(shift, stretch):
     assert (end.x - shift) / stretch == pytest.approx([1, 1], abs=1e-4)
 
 
+def test_long_steps_do_not_strand_a_product_on_its_bounds():
+    found = Case("g02")
+    assert all(found.solve(x).certified for x in found.points)
+
+
+@pytest.mark.parametrize(
+    ("objective", "ineq", "best", "error"),
+    [
+        (lambda x: (x[0] - 2) ** 2 + x[1] ** 2, lambda x: x[1] - (1 - x[0]) ** 3, 1, 1e-3),
+        (np.sum, lambda x: [(x[0] - c) ** 2 + (x[1] - 1) ** 2 - 1 for c in (0, 2)], 2, 1e-5),
+    ],
+    ids=["a cusp", "discs that touch"],
+)
+def test_an_optimum_without_multipliers_gains_little_from_the_tolerances(objective, ineq, best, error):
+    found = case(objective, [(0, 3)] * 2, None, ineq=ineq)
+    for x in found.points:
+        assert found.solve(x).row[0] == pytest.approx(best, abs=error)
+
+
 def test_a_kink_is_reached_but_not_certified():
     end = case(lambda x: np.maximum(x[0] - x[1], 2 * x[1] - x[0]), BOX, [3, 1]).solve()
     assert end.x == pytest.approx([-5, -10 / 3], abs=1e-7)

@@ -83,6 +83,17 @@ def test_differences_of_redundant_equalities_do_not_stop_it():
     assert len(asked) < 10
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_nearly_dependent_equalities_do_not_keep_the_steps_short(seed):
+    problem = hyal.Problem(
+        lambda x: np.sum(10 * (x[1:] - x[:-1] ** 2) ** 2) + np.sum((1 - x) ** 2),
+        [(-3, 3)] * 4,
+        eq=lambda x: [x @ x - 2, (x @ x - 2) * (1 + x[0] ** 2) + 1e-7 * x[1]],
+        compile=False,
+    )
+    assert hyal.solve(problem, seed=seed, max_evals=6000).fun == pytest.approx(0.5135469, abs=1e-5)
+
+
 def test_the_correction_keeps_full_steps_along_a_curved_constraint():
     """Powell's example of the Maratos effect."""
     run, _ = stepped(lambda x: [10 * (x @ x - 1) - x[0], x @ x - 1], [np.cos(0.6), np.sin(0.6)], n_eq=1)

@@ -150,7 +150,7 @@ class IntegerSteps:
     """What each part of the integer steps earns: the integer models again, with it switched off."""
 
     PARTS = ("tabu", "exchanges", "dives", "small_milps", "milps", "propagates", "substitutes")
-    params = (["nothing", *PARTS, "covering", "shaking"],)
+    params = (["nothing", *PARTS, "covering"],)
     param_names = ("without",)
     timeout = 3600
 

@@ -50,8 +50,6 @@ class MILPs:
             yield from shared.tangents.begin()
         tangents, is_compiled = shared.tangents, space.view.compiled is not None
         held, (centre, multipliers) = self._held_integers(), self._centre()
-        if not tangents.convex.all() and space.rng.random() < policy.shaking:
-            centre = self._shaken(centre)
         centre = np.where(held, best[0], centre)
         covers = is_compiled and space.rng.random() < policy.covering
         centre = space.variables.project(centre) if covers or not is_compiled else centre
@@ -105,11 +103,6 @@ class MILPs:
         if ends and space.rng.random() < 0.5:
             best = [ends[space.rng.integers(len(ends))]]
         return (best[0].x, best[0].multipliers) if best else (space.best[0], None)
-
-    def _shaken(self, centre: Floats) -> Floats:
-        """Part of the way to a random point in some variables, since one tangent always leads one way."""
-        rng, other = self._space.rng, self._space.sample(1)[0]
-        return centre + (rng.random(len(centre)) < rng.random()) * rng.random() * (other - centre)
 
     def _box(self, centre: Floats, held: Flags) -> Bounds | None:
         """Finite bounds for a better point with those integers held; None if there is no such point."""

@@ -81,12 +81,10 @@ class IntegerPolicy:
     free_integers: tuple[int, int] = (8, 400)
     # That number grows after a neighbourhood was searched whole in vain, and shrinks after one too large.
     free_factors: tuple[float, float] = (1.2, 0.6)
-    # The chance of holding enough variables to make the linearization exact.
+    # The chance of holding enough variables to make the linearization exact. Products of integers need it.
     covering: float = 0.5
     # The chance of freeing all the integers while the incumbent is infeasible.
     astray: float = 0.3
-    # The chance that blocks which are not convex are linearized at some distance from any solution.
-    shaking: float = 0.4
     # A violation of an approximate row costs this many times its scaled size.
     price: float = 100.0
     # The most tangents kept of one block, since each is a row of every MILP, and the most numbers in all.

@@ -38,8 +38,13 @@ def result_code(result: Result) -> int:
 def duals(model: Model, result: Result) -> Floats:
     """The objective's rate of change with each constraint's limit; none at all if some are unknown.
 
+    Multipliers are such rates only where a search has converged, and only if some variable is continuous.
     A row is sign * (body - limit), so with its multiplier m the minimized objective changes by -m * sign.
     """
+    problem = model.problem
+    is_discrete = (problem.integrality | (problem.lower == problem.upper)).all()
+    if is_discrete or result_code(result) not in (SOLVED, SOLVED_AT_LIMIT):
+        return np.empty(0)
     layout, multipliers = model.layout, np.concatenate([result.eq_multipliers, result.ineq_multipliers])
     if multipliers.size != layout.sign.size - 1 or not np.isfinite(multipliers).all():
         return np.empty(0)

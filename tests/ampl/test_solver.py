@@ -86,6 +86,37 @@ def test_a_limit_before_any_feasible_point(tmp_path):
     assert answered(written(four_rows(), tmp_path)[0], "max_evals=2", "seed=1")[1] == 470
 
 
+def dual_count(lines):
+    return int(lines[lines.index("Options") + 6])
+
+
+@pytest.mark.parametrize(
+    ("shift", "words", "code", "count"),
+    [
+        (0, [], 0, 4),
+        (0, ["keep_searching=1", "max_evals=5000"], 1, 4),
+        (100, [], 201, 0),
+        (0, ["target=100"], 401, 0),
+        (0, ["max_evals=2"], 470, 0),
+    ],
+)
+def test_duals_are_written_only_where_a_search_converged(shift, words, code, count, tmp_path):
+    lines, status = answered(written(four_rows(shifts=(0, 0, shift, 0)), tmp_path)[0], "seed=1", *words)
+    assert (status, dual_count(lines)) == (code, count)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_integers_alone_have_no_duals(seed, tmp_path):
+    """An evolutionary run that settles there has multipliers, but they are no rates."""
+    pyo = pyomo()
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(domain=pyo.Integers), pyo.Var(domain=pyo.Integers)
+    m.circle = pyo.Constraint(expr=m.x**2 + m.y**2 == 1105)
+    m.f = pyo.Objective(expr=m.x - 2 * m.y)
+    lines, code = answered(written(m, tmp_path)[0], f"seed={seed}")
+    assert (code, dual_count(lines)) == (0, 0)
+
+
 def test_objno_0_seeks_any_feasible_point(tmp_path):
     lines, code = answered(written(four_rows(), tmp_path)[0], "objno=0", "seed=1")
     assert code == 0 and lines[1].startswith("objective 0,")

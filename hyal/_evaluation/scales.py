@@ -56,7 +56,10 @@ def spreads(rows: Floats) -> Floats:
     quarter = len(rows) // 4
     spread = ordered[-1 - quarter] - ordered[quarter]
     if not spread.all():
-        for fallback in (ordered[-1] - ordered[0], np.abs(ordered[0]), 1.0):
+        sizes = np.abs(ordered[0])
+        for j in np.flatnonzero(sizes >= LEAST_FAILURE):  # every run so far may have failed
+            sizes[j] *= not _is_typed(sizes[j])
+        for fallback in (ordered[-1] - ordered[0], sizes, 1.0):
             spread = np.where(spread > 0, spread, fallback)
     return np.minimum(np.maximum(spread, TINY), HUGE)
 

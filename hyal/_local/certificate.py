@@ -90,6 +90,8 @@ def _probe(
     rises = (((yield points) - row) * np.concatenate([[1.0], multipliers])).sum(axis=1)
     if (rises < -problem.negligible(row[0], _DOWNHILL)).any():
         return False
+    if rises[0] >= problem.leap(row[0]):  # beside a failed run, any slope would seem slight
+        return False
     distance = np.abs((points[0] - x)[problem.moving] / problem.units).max()
     # The floor of a very narrow valley passes the first comparison, so the slope must be small in itself.
     small = size <= _SMALL_SHARE * abs(row[0]) + tolerance * min(problem.spreads[0], _MOST_SPREAD)

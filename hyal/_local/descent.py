@@ -87,6 +87,13 @@ class Descent:
         margin = problem.negligible(self.row[0], _QUICK_GAP) + NOISE_ALLOWED * problem.noise[0]
         return bool((np.abs(known.values[near] - self.row[0]) <= margin).any())
 
+    def is_on_high_plateau(self) -> bool:
+        """Whether f is level here and towers over the best optimum, as it does where runs fail."""
+        gradient, values = self.problem.gradient(self.x), self.start.known.values
+        if gradient is None or gradient[self.problem.moving].any() or not len(values):
+            return False
+        return bool(self.row[0] - values[0] >= self.problem.leap(values[0]))
+
     def end(
         self, certificate: Certificate | None, stationary: bool = False, certified: bool = False
     ) -> LocalEnd:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hyal._arrays import Flags, Floats
 from hyal._evaluation.blas import UsualBlasThreads
-from hyal._evaluation.scales import TINY, WIDEST_TOLERANCE, Scales, resolution
+from hyal._evaluation.scales import FAILURE_GAP, LEAST_FAILURE, TINY, WIDEST_TOLERANCE, Scales, resolution
 from hyal._evaluation.steps import Steps
 from hyal._evaluation.view import ProblemView
 from hyal._local.finite_differences import Differences
@@ -106,6 +106,10 @@ class LocalProblem:
         """Whether a row is unusable, or holds a huge value that stands for a failed run."""
         failures = self.scales.failures
         return math.isnan(row[0]) or bool(failures and np.isin(row, failures).any())
+
+    def leap(self, f: float) -> float:
+        """The change in f that is so huge that it may be to a value that stands for a failed run."""
+        return max(LEAST_FAILURE, FAILURE_GAP * (abs(f) + float(self.spreads[0])))
 
     def jacobian(self, x: Floats, row: Floats) -> Steps[Any]:
         """Finite; a `csr_array` if `sparse`."""

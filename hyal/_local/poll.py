@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hyal._arrays import Floats
-from hyal._evaluation.scales import FAILURE_GAP, LEAST_FAILURE, failure_values
+from hyal._evaluation.scales import failure_values
 from hyal._evaluation.steps import Steps
 from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._model.contracts import violation
 
-# In units. The longer ones are for variables to which nothing responded.
+# In units. The longer ones are for variables to which nothing responded on one side.
 _DISTANCES = (1e-3, 3e-2, 0.4)
 # Where there are no slopes to go by. Loose bounds make a unit far too long, so these go very short.
 _NEIGHBOURHOODS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
@@ -61,7 +61,10 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
                     return closer
             is_too_far = bool(lagrangian.min(axis=0).max() > _TOO_FAR * problem.negligible(row[0], 1.0))
         responded |= _responds(problem, row, rows)
-        directions = directions[~(changes * weights).any(axis=(0, 2))]
+        # A side that is level may be the rest of a step of rounded values, with a lower one beyond it.
+        is_tried = ((points != x).any(axis=1) & ~np.isnan(rows[:, 0])).reshape(2, -1)
+        is_level = ~(changes * weights).any(axis=2)
+        directions = directions[is_level.all(axis=0) | (is_level & is_tried).any(axis=0)]
         if not len(directions):
             break
     return Poll(responded or is_constant(problem, x), None, is_too_far)
@@ -99,8 +102,7 @@ def _judge(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows: 
 def _responds(problem: LocalProblem, row: Floats, rows: Floats) -> bool:
     """Whether f changes at all. A leap to a huge value may be a failed run, which says nothing of f."""
     changes = np.abs(_changes(rows, row)[:, 0])
-    huge = max(LEAST_FAILURE, FAILURE_GAP * (abs(row[0]) + problem.spreads[0]))
-    return bool(((changes > 0) & (changes < huge)).any())
+    return bool(((changes > 0) & (changes < problem.leap(row[0]))).any())
 
 
 def _changes(rows: Floats, row: Floats) -> Floats:

@@ -133,7 +133,7 @@ def _descend(descent: Descent) -> Steps[LocalEnd]:
             return descent.end(None, stationary=True)
         tolerance = max(_QUICK_TOLERANCE, _SLOPE_ERRORS * problem.relative_noise**0.5)
         quick = yield from certify(problem, descent.x, descent.row, tolerance, probes=1)
-        return descent.end(quick, stationary=quick.passed)
+        return descent.end(quick, stationary=quick.passed and not descent.is_on_high_plateau())
     if problem.relative_noise > FAINT_NOISE:
         return (yield from refine_on_models(descent, 0.0))
     return (yield from refine(descent))

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import hyal
+from hyal._evaluation.scales import spreads
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from asv_bench.benchmarks.generated import run_case
+from asv_bench.benchmarks.generated import Case, run_case
 from asv_bench.benchmarks.spoilers import is_solved
 
 BOX = [(-3, 3)] * 2
@@ -170,6 +171,16 @@ def test_an_objective_that_never_responds_is_no_success():
 def test_failing_runs_are_no_response(edge):
     needle = hyal.Problem(lambda x: 1e10 if x[0] > edge else 5 - np.exp(-1e9 * (x @ x)), BOX, compile=False)
     assert not hyal.solve(needle, seed=0, max_evals=600).success
+
+
+def test_a_sample_of_failed_runs_gives_no_spread():
+    assert spreads(np.tile([1e10, 1234.5], (4, 1))).tolist() == [1.0, 1234.5]
+
+
+@pytest.mark.parametrize("seed", [4458, 7116])  # the end of a step of rounded values; a slope beside failures
+def test_no_false_optimum_is_listed(seed):
+    case = Case(seed)
+    assert all(max(case.judge(optimum.x)) <= 1 for optimum in case.solve().optima)
 
 
 def test_pure_noise_is_no_success():

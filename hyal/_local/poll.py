@@ -21,6 +21,7 @@ _NEIGHBOURHOODS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 # Towards a pole, f falls at each of those steps by at least this share of its fall at the one before.
 _UNABATED = 0.9
 _ROUNDINGS = 200.0
+_LEAST_RESPONSE = 1e-10  # a smaller relative change in f is that of a flat tail, far from any optimum
 _TOO_FAR = 0.03  # the share of its own size by which f may rise over the shortest distance
 _GROUPS = 50  # with more variables than this, several move at once
 # A fall counts if it exceeds this share of the largest change in f, and this relative tolerance on f.
@@ -64,7 +65,8 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
         # A side that is level may be the rest of a step of rounded values, with a lower one beyond it.
         is_tried = ((points != x).any(axis=1) & ~np.isnan(rows[:, 0])).reshape(2, -1)
         is_level = ~(changes * weights).any(axis=2)
-        directions = directions[is_level.all(axis=0) | (is_level & is_tried).any(axis=0)]
+        if responded or is_constant(problem, x):
+            directions = directions[is_level.all(axis=0) | (is_level & is_tried).any(axis=0)]
         if not len(directions):
             break
     return Poll(responded or is_constant(problem, x), None, is_too_far)
@@ -100,9 +102,10 @@ def _judge(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows: 
 
 
 def _responds(problem: LocalProblem, row: Floats, rows: Floats) -> bool:
-    """Whether f changes at all. A leap to a huge value may be a failed run, which says nothing of f."""
+    """Whether f changes notably. A leap to a huge value may be a failed run, which says nothing of f."""
     changes = np.abs(_changes(rows, row)[:, 0])
-    return bool(((changes > 0) & (changes < problem.leap(row[0]))).any())
+    least = _LEAST_RESPONSE * min(abs(row[0]), problem.spreads[0])
+    return bool(((changes > least) & (changes < problem.leap(row[0]))).any())
 
 
 def _changes(rows: Floats, row: Floats) -> Floats:

@@ -18,6 +18,7 @@ from hyal._local.tangent import restore
 from hyal._local.trust_region import TrustRegion
 
 _ATTEMPTS = 3  # at a certificate, each in better units or from a better point than the last
+_MISJUDGED = 10.0  # a test whose steps and tolerances assumed a noise that is wrong by this factor is redone
 _LEAD = 1e-4  # a point within this relative tolerance of the best one is as good
 # Up to this share of an output's spread, noise is amplified rounding, under which kinks can still be crossed.
 FAINT_NOISE = 1e-10
@@ -40,17 +41,19 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
         return descent.end(certificate, stationary=True, certified=True)
     if not descent.is_feasible and len(descent.start.known.values):
         return descent.end(None)
-    knew_noise, gradient = problem.noise.any(), problem.gradient(descent.x)
+    assumed, gradient = problem.noise, problem.gradient(descent.x)
     is_curved = yield from find_noise(problem, descent.x, descent.row)
     is_curved &= gradient is not None and bool(gradient[problem.moving].any())
     if (yield from check_jac(problem, descent.x, descent.row)) and not problem.noise.any():
         return (yield from refine(descent))
     if problem.relative_noise > FAINT_NOISE:
         return (yield from refine_on_models(descent, 0.0))
-    if passed and problem.noise.any() and not knew_noise:  # the differences were too short for it
+    if passed and ((assumed > _MISJUDGED * problem.noise) | (problem.noise > _MISJUDGED * assumed)).any():
         certificate = yield from _converge(descent)
         passed = certificate is not None and certificate.passed
-    elif passed and not (knew_noise or is_curved):  # the slopes are in doubt, and nothing explains that
+    if passed and not (
+        problem.noise.any() or is_curved
+    ):  # the slopes are in doubt, and nothing explains that
         passed = (yield from poll_neighbours(problem, descent.x, descent.row)).confirms
     if passed and descent.is_feasible:
         return descent.end(certificate, stationary=True, certified=True)

@@ -177,7 +177,8 @@ def test_a_sample_of_failed_runs_gives_no_spread():
     assert spreads(np.tile([1e10, 1234.5], (4, 1))).tolist() == [1.0, 1234.5]
 
 
-@pytest.mark.parametrize("seed", [4458, 7116])  # the end of a step of rounded values; a slope beside failures
+# The end of a step of rounded values, a slope beside failures, a flat tail, and noise measured far away.
+@pytest.mark.parametrize("seed", [4458, 7116, 9431, 9955])
 def test_no_false_optimum_is_listed(seed):
     case = Case(seed)
     assert all(max(case.judge(optimum.x)) <= 1 for optimum in case.solve().optima)

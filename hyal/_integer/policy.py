@@ -9,7 +9,7 @@ class IntegerPolicy:
 
     # Each kind of step's share of the work. 0 switches it off.
     tabu: float = 1.0
-    exchanges: float = 0.5
+    exchanges: float = 0.5  # for black boxes, in which equalities may tie continuous variables to integers
     dives: float = 1.0
     small_milps: float = 2.0
     milps: float = 0.7

@@ -147,6 +147,21 @@ def test_a_product_of_integers_is_met_exactly(only):
     assert result.success and result.fun == best
 
 
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_black_box_whose_equalities_tie_continuous_variables_to_integers(seed):
+    """No integer can move alone, so this needs moves that a local solve follows."""
+    wanted = np.array([7.2, 31.4, 15.1, 22.7])
+    problem = hyal.Problem(
+        lambda x: np.sum((x[4:] ** 2 - wanted) ** 2),
+        [(0, 50)] * 4 + [(0, 8)] * 4,
+        eq=lambda x: x[4:] ** 2 - x[:4],
+        integrality=[True] * 4 + [False] * 4,
+        compile=False,
+    )
+    result = hyal.solve(problem, seed=seed, max_evals=15_000, keep_searching=True, target=0.3001)
+    assert result.success and (result.x[:4] == wanted.round()).all()
+
+
 def test_a_black_box_is_never_called_off_an_integer():
     seen = []
     problem, best = plants(7, compile=False, seen=seen)

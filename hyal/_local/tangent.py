@@ -20,7 +20,7 @@ ACTIVE = 1e-7
 _SIGNED_FIT_ENTRIES = 250_000
 # Violations are reduced to this share of their tolerance, where they no longer show in f.
 _RESTORED = 1e-5
-_NEWTON_STEPS = 8
+_NEWTON_STEPS = 17  # where constraints touch, a step may only halve the violation
 _NEWTON_GAIN = 0.5  # a Newton step that leaves more than this share of the violation is not converging
 _INSET = 0.5  # the share of its rounding by which an inequality is aimed inside
 _SIGN_ROUNDS = 5  # of dropping multipliers of the wrong sign; each is a fit, and few are left after these
@@ -141,6 +141,7 @@ def restore(
     # Aiming inside an inequality by its error lands on its feasible side.
     inset = _INSET * problem.rounding(x, jacobian)
     inset += np.maximum(2 * problem.noise[1:] - problem.tolerances, 0.0)
+    stale = False
     for _ in range(_NEWTON_STEPS):
         tangent = Tangent(problem, x, row, jacobian)
         gaps = np.where(problem.equality, row[1:], np.maximum(row[1:] + inset, 0.0))[tangent.active]
@@ -148,12 +149,14 @@ def restore(
         moved[problem.moving] += tangent.newton_step(gaps) * problem.units
         moved = problem.project(moved)
         new_row = yield from problem.row(moved)
-        if not excess_of(new_row) < _NEWTON_GAIN * excess:
+        if gained := excess_of(new_row) < _NEWTON_GAIN * excess:
+            x, row, excess = moved, new_row, excess_of(new_row)
+            if excess <= _RESTORED:
+                return x, row
+        elif not stale:
             break
-        x, row, excess = moved, new_row, excess_of(new_row)
-        if excess <= _RESTORED:
-            return x, row
-        if problem.exact:
+        # Differences are costly, so they are only taken again once a step on the old ones has failed.
+        if not (stale := gained and not problem.exact):
             jacobian = yield from problem.jacobian(x, row)
     if excess > 1:
         problem.widen_at(x, problem.rounding(x, jacobian))

@@ -109,3 +109,11 @@ def test_a_minimax_fit_ends_on_its_kink():
 def test_schwefel():
     problem = hyal.Problem(lambda x: -np.sum(x * np.sin(np.sqrt(abs(x)))), [(-500, 500)] * 5)
     assert hyal.solve(problem, seed=0).x == pytest.approx([420.968746] * 5, abs=1e-3)
+
+
+def test_a_black_box_converges_where_two_constraints_touch():
+    def discs(x):
+        return [(x[0] - centre) ** 2 + (x[1] - 1) ** 2 - 1 for centre in (0, 2)]
+
+    result = hyal.solve(hyal.Problem(np.sum, [(-3, 3)] * 2, ineq=discs, compile=False), seed=0)
+    assert result.success and result.fun == pytest.approx(2, abs=1e-5)

@@ -1,7 +1,8 @@
 """What each heuristic of the default earns: the same runs with it switched off.
 
 A run ends at the optimum, by the search's own rule, or at 5,000 evaluations a variable (a hundred times that
-if compiled). Its cost is its work as the scheduler counts it: the evaluations, and the solvers' own time
+if compiled). The kind "whole runs" does not end at the optimum, so it shows what helps a search to stop.
+A run's cost is its work as the scheduler counts it: the evaluations, and the solvers' own time
 in the same unit. No clock is read. A miss costs ten times what the run spent, since it would have to be
 repeated with more patience.
 """
@@ -20,10 +21,10 @@ from hyal._search import policy
 from hyal._search.policy import POLICY, Linear, Origin
 from hyal._search.run import Search
 
-from .common import SMALL, runs, unit
+from .common import NINE_SMALL, SMALL, runs, unit
 from .disguise import as_black_box
 
-MISS = 10
+MISS, VIOLATION = 10, 1e-6
 TABLES = ("restarts", "rugged_restarts")
 
 
@@ -105,6 +106,7 @@ def registered(name: str, seed: int) -> hyal.Problem:
 SMOOTH = ("quadratic", "rosenbrock2d", "g01", "g08", "g10", "g13", "g17", "g18", "g21", "g23")
 NO_LOCAL = ("quadratic", "power_terms", "drop_wave", "rosenbrock2d", "egg_holder", "g01")
 RUGGED = (("rastrigin", 4), ("rastrigin", 6), ("ackley", 10), ("griewank", 5), ("staircase", 5))
+LARGE = (("rastrigin", 10), ("ackley", 20), ("griewank", 20), ("staircase", 20))
 KINDS = {
     "smooth": [functools.partial(registered, name) for name in SMOOTH],
     "rugged": [
@@ -112,26 +114,33 @@ KINDS = {
         *(functools.partial(registered, name) for name in ("drop_wave", "egg_holder", "griewank2d", "g02")),
         schwefel,
     ],
+    "large and rugged": [functools.partial(planted, *entry) for entry in LARGE],
+    "whole runs": [functools.partial(registered, name) for name in NINE_SMALL],
     "no local solves": [functools.partial(registered, name) for name in NO_LOCAL],
     "integer": [knapsack, functools.partial(lattice, integers=8), functools.partial(lattice, integers=5)],
 }
 
 
-def run(problem: hyal.Problem, seed: int, compiled: bool, local: str) -> tuple[bool, float]:
+def run(problem: hyal.Problem, seed: int, compiled: bool, kind: str) -> tuple[bool, float]:
     """Whether it reaches the optimum, and its work."""
     cap, target = 5000 * problem.lower.size * (100 if compiled else 1), problem.optimum.fun + 1e-4
     problem = problem if compiled else as_black_box(problem)
+    settings = {
+        "local": "none" if kind == "no local solves" else "auto",
+        "target": None if kind == "whole runs" else target,
+    }
     with mock.patch.object(Search, "end", autospec=True, side_effect=Search.end) as end:
-        result = hyal.solve(problem, seed=seed, threads=1, max_evals=cap, target=target, local=local)
-    return result.status is hyal.Status.TARGET_REACHED, max(end.call_args.args[0].context.work, result.nfev)
+        result = hyal.solve(problem, seed=seed, threads=1, max_evals=cap, **settings)
+    solved = result.fun <= target and result.maxcv <= VIOLATION
+    return solved, max(end.call_args.args[0].context.work, result.nfev)
 
 
 @functools.cache
 def measured(switch: str, kind: str, compiled: bool) -> tuple[float, float]:
     """The share of runs that reach the optimum, and the geometric mean of the costs."""
-    local, problems = "none" if kind == "no local solves" else "auto", KINDS[kind][: 1 if SMALL else None]
+    problems = KINDS[kind][: 1 if SMALL else None]
     with mock.patch.object(policy, "POLICY", dataclasses.replace(POLICY, **SWITCHES[switch])):
-        outcomes = [run(make(seed), seed, compiled, local) for make in problems for seed in range(runs(8))]
+        outcomes = [run(make(seed), seed, compiled, kind) for make in problems for seed in range(runs(8))]
     solved, work = np.transpose(outcomes)
     return float(solved.mean()), math.exp(np.log(work * np.where(solved, 1, MISS)).mean())
 

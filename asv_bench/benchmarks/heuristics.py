@@ -2,9 +2,9 @@
 
 A run ends at the optimum, by the search's own rule, or at 5,000 evaluations a variable (a hundred times that
 if compiled). The kind "whole runs" does not end at the optimum, so it shows what helps a search to stop.
-A run's cost is its work as the scheduler counts it: the evaluations, and the solvers' own time
-in the same unit. No clock is read. A miss costs ten times what the run spent, since it would have to be
-repeated with more patience.
+A run's cost is its work as the scheduler counts it: the evaluations, and the solvers' own time in the same
+unit. No clock is read. A miss costs ten times what the run spent, since it would have to be repeated with
+more patience.
 """
 
 import dataclasses

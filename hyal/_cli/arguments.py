@@ -93,6 +93,8 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         parser.print_help()
         parser.error("a command is required")
     if not arguments[0].startswith("-") and arguments[0] not in commands.choices:
+        if arguments[0].lower().endswith(".nl"):
+            raise InputError(f"a model needs a command: hyal solve {arguments[0]}, or -AMPL after its name")
         raise unknown("command", arguments[0], commands.choices)
     words = _tidied(arguments)
     if arguments[0] in commands.choices:

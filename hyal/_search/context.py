@@ -92,7 +92,7 @@ class Context:
 
     @property
     def effort(self) -> int:
-        """The factor on a run's generations and on the patience."""
+        """The factor on a long run's generations and on the patience."""
         return self.policy.lone_effort if self.cheapness > 1 and not self.has_local else 1
 
     def open(self) -> None:

@@ -139,7 +139,7 @@ class Evolution:
         )
         region = region.around(x)
         x = np.clip(x, region.lower, region.upper)  # a given point may lie outside the implied bounds
-        generations = int(context.effort * policy.generations(size))
+        generations = int(policy.generations(size)) * (context.effort if series.restarts % 2 else 1)
         setup = Setup(series.inner, region, x, population, generations, divisors)
         self._runs += 1
         return new_loop(context, setup), Polishing(context, first=series.restarts == 0)

@@ -178,7 +178,8 @@ class Policy:
     # A population that lives on gets new multipliers early and often.
     generations: Linear = Linear(10, 1, up_to=30)
     # Where no local solve follows, a population must reach the floor of a narrow valley by itself before the
-    # penalty grows. A cheap problem then gets this many times the generations, and the patience to match.
+    # penalty grows. A cheap problem then gets this many times the patience, and every other run this many
+    # times the generations. The shorter runs suit populations that would collapse while the penalty is soft.
     lone_effort: int = 2
     # CMA-ES leaves the work to the other searches past this many variables, where its n^2 a point tells.
     cmaes_variables: int = 200

@@ -81,7 +81,8 @@ def test_the_command_prints_its_best_point_however_many_signals_come(tmp_path, n
             process.send_signal(getattr(signal, name))
             time.sleep(0.001)
         result = json.loads(process.communicate(timeout=60)[0])
-    assert process.returncode == code
+    # One that comes after the printing ends the process, for which a shell shows the same code.
+    assert process.returncode in (code, 128 - code)
     assert result["nfev"] >= 28 and np.isfinite(result["fun"])
 
 

@@ -38,6 +38,8 @@ for line in sys.stdin:
 def server(python: str) -> Iterator[subprocess.Popen[str]]:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    if python != sys.executable:
+        environment.pop("PYTHONPATH", None)  # which may lead to this checkout
     with (
         tempfile.TemporaryDirectory() as folder,  # or a checkout would hide the installed release
         subprocess.Popen([python, "-c", SERVER], cwd=folder, env=environment, **pipes) as process,

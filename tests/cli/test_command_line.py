@@ -90,6 +90,7 @@ def test_ctrl_c_prints_the_best_so_far(shell):
         ("solve --max-eval 5 griewank2d", "did you mean --max-evals?"),
         ("solve griewank2d -seed 5", "did you mean --seed?"),
         ("solve griewank2d --jounral=run.jsonl", "did you mean --journal?"),
+        ("model.nl", "hyal solve model.nl, or -AMPL"),
         ("slove griewank2d", "did you mean 'solve'"),
         ("solve cli_model.py:named --x0 a=0,grade=317,m=0", "one of ['316L', '304']"),
         ("solve cli_model.py:named --x0 a=0,a=1", "a name twice"),

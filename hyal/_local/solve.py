@@ -17,7 +17,7 @@ from hyal._local.local_problem import LocalProblem
 from hyal._local.outcome import LocalEnd, Start
 from hyal._local.refinement import FAINT_NOISE, leads, refine, refine_on_models
 from hyal._local.sqp import SQP
-from hyal._local.tangent import ACTIVE
+from hyal._local.tangent import ACTIVE, are_dependent
 from hyal._local.trust_region import TrustRegion
 from hyal._model.contracts import Local
 
@@ -25,6 +25,7 @@ _QUICK_TOLERANCE = 1e-2  # of the KKT test at an end that is not the best
 _REFINING_SHARE = 4  # a pass from the kernel's end takes at most one such part of the SQP's patience
 # With noise up to this share of an output's spread, long differences still guide the first pass.
 _MILD_NOISE = 1e-5
+_JUST_MISSED = 1e-3  # in units: the distance from each equality
 _TELLING_GAIN = 1e-4  # in f, relative: more than a certified end may leave
 # Noisy slopes err by about the root of the noise, and the quick test allows this many times that.
 _SLOPE_ERRORS = 30
@@ -70,11 +71,24 @@ def _solve_compiled(
 
 def _needs_python(view: ProblemView, scales: Scales, start: Start, end: LocalEnd) -> bool:
     """Whether the kernel's end is the best point so far, and its test failed or is in doubt."""
-    if end.residuals is None or end.row[0] >= start.known.cutoff or not leads(view, scales, end.row):
+    if end.row[0] >= start.known.cutoff or not leads(view, scales, end.row):
         return False
+    if end.residuals is None:
+        return _equalities_disagree(view, start, end)
     if not end.certified or view.variables.is_loose(end.x, start.width):
         return True
     return _is_flat(view, end) or _is_short_of_bound(view, scales, start, end)
+
+
+def _equalities_disagree(view: ProblemView, start: Start, end: LocalEnd) -> bool:
+    """Whether an end just misses dependent equalities, which a compromise between them may satisfy."""
+    assert view.compiled is not None
+    gaps = np.abs(end.row[1 : 1 + view.n_eq])
+    if view.n_eq < 2 or not (gaps > end.tolerances[: view.n_eq]).any():
+        return False
+    normals = view.compiled.derivatives.jacobian(end.x)[1 : 1 + view.n_eq] * start.width
+    lengths = np.linalg.norm(normals, axis=1)
+    return bool((gaps < _JUST_MISSED * lengths).all()) and are_dependent(normals / lengths[:, None])
 
 
 def _is_short_of_bound(view: ProblemView, scales: Scales, start: Start, end: LocalEnd) -> bool:

@@ -27,6 +27,7 @@ _SIGN_ROUNDS = 5  # of dropping multipliers of the wrong sign; each is a fit, an
 NNLS_STEPS = 30  # for each column: ten times SciPy's default, which degenerate constraints exhaust
 # Normals that are independent by less than this count as dependent: in a dense fit, and in a sparse one.
 _DENSE_CUTOFF, _DAMPING = 1e-10, 1e-9
+_DIFFERENCES_CUTOFF = 1e-6  # differences of dependent constraints can be independent by nearly this much
 
 
 class Tangent:
@@ -69,6 +70,22 @@ class Tangent:
             )
         return step
 
+    def compromise_step(self, gaps: Floats, tolerances: Floats) -> Floats | None:
+        """A step for dependent constraints that disagree: each gives way by its share of the tolerances.
+
+        None if they are independent, or if no step brings them all within their tolerances.
+        """
+        if not (isinstance(self.normals, np.ndarray) and self.normals[:, self.inside].size):
+            return None
+        normals, allowed = self.normals[:, self.inside], tolerances[self.active]
+        weighted = normals * (self.lengths[1 + self.active] / allowed)[:, None]
+        if not (np.isfinite(weighted).all() and are_dependent(normals)):
+            return None
+        step = np.zeros(len(self.inside))
+        with OneBlasThread():
+            step[self.inside] = least_squares(weighted, -gaps / allowed, _DIFFERENCES_CUTOFF)
+            return step if np.abs(weighted @ step[self.inside] + gaps / allowed).max() <= 1 else None
+
     def _weights(self) -> Floats:
         used = np.ones(len(self.active), bool)
         weights = self._fit(used)
@@ -104,7 +121,15 @@ class Tangent:
         return weights
 
 
-def least_squares(matrix: Any, wanted: Floats) -> Floats:
+def are_dependent(normals: Floats) -> bool:
+    """Whether these rows, of length about 1, are linearly dependent as far as differences can tell."""
+    if not np.isfinite(normals).all():
+        return False
+    with OneBlasThread():
+        return bool(np.linalg.matrix_rank(normals, _DIFFERENCES_CUTOFF) < len(normals))
+
+
+def least_squares(matrix: Any, wanted: Floats, cutoff: float = _DENSE_CUTOFF) -> Floats:
     """The shortest of the vectors that bring `matrix @ vector` nearest to `wanted`; 0 after an overflow."""
     rows, columns = matrix.shape
     dense = isinstance(matrix, np.ndarray)
@@ -114,7 +139,7 @@ def least_squares(matrix: Any, wanted: Floats) -> Floats:
         return np.zeros(columns)
     try:
         if dense:
-            return np.asarray(np.linalg.lstsq(matrix, wanted, rcond=_DENSE_CUTOFF)[0], float)
+            return np.asarray(np.linalg.lstsq(matrix, wanted, rcond=cutoff)[0], float)
         system = bmat(
             [[_DAMPING * identity(rows), matrix], [matrix.T, -_DAMPING * identity(columns)]], format="csc"
         )
@@ -145,8 +170,9 @@ def restore(
     for _ in range(_NEWTON_STEPS):
         tangent = Tangent(problem, x, row, jacobian)
         gaps = np.where(problem.equality, row[1:], np.maximum(row[1:] + inset, 0.0))[tangent.active]
+        step = tangent.compromise_step(gaps, problem.tolerances) if excess > 1 else None
         moved = x.copy()
-        moved[problem.moving] += tangent.newton_step(gaps) * problem.units
+        moved[problem.moving] += (tangent.newton_step(gaps) if step is None else step) * problem.units
         moved = problem.project(moved)
         new_row = yield from problem.row(moved)
         if gained := excess_of(new_row) < _NEWTON_GAIN * excess:

@@ -180,6 +180,24 @@ def test_each_constraint_may_have_its_own_tolerance(compile):
         hyal.solve(problem, feasibility_tol=[1e-6] * 3)
 
 
+@evaluators
+@pytest.mark.parametrize(
+    ("eq", "tolerance", "least"),
+    [
+        (lambda x: [line(x), line(x) - 1e-3], [1e-8, 1e-2], 2),
+        (lambda x: [line(x) + 1e-3, line(x)], [1e-2, 1e-8], 2),
+        (lambda x: [x @ x - 1, 3 * (x @ x - 1) - 1e-3], [1e-8, 1e-2], (5**0.5 - 1) ** 2),
+        (lambda x: [1e4 * line(x), line(x) - 5e-7], None, 2),
+    ],
+    ids=["tight first", "tight last", "curved", "steep first"],
+)
+def test_equalities_that_agree_only_within_their_tolerances_are_met(eq, tolerance, least, compile):
+    for seed in range(3):
+        problem = hyal.Problem(bowl, BOX, eq=eq, compile=compile)
+        result = hyal.solve(problem, seed=seed, feasibility_tol=tolerance)
+        assert result.success and result.fun == pytest.approx(least, abs=1e-6)
+
+
 @configs
 def test_a_trace_that_is_wrong_only_near_the_optimum(config):
     def objective(x):

@@ -155,6 +155,8 @@ class Descent:
             problem.rescale(before, problem.central)
             return False
         problem.spreads = np.where(responses > 0, np.minimum(responses, problem.spreads), problem.spreads)
+        if ratios.max() < 1 / _ODD:
+            problem.roughness = None  # it was measured far from x
         tiny = problem.units < self._width / _ODD**2  # near an optimum, sizes are less than elsewhere
         if (implied := problem.view.implied) is not None:
             tiny &= ~implied[problem.moving]

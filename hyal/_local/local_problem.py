@@ -32,7 +32,7 @@ EPSILON = float(np.finfo(float).eps)
 _BESIDE = 1e-10  # in units: where a slope is taken in place of an infinite one
 # Steps lengthen once this share of f exceeds its spread. Past the second ratio, half its digits are gone.
 _CONSTANT_SHARE, _MOST_LOST = 0.1, 1e8
-_ULPS = 4  # a step onto a constraint lands within this many roundings of x
+ULPS = 4  # a step onto a constraint lands within this many roundings of x
 
 
 class LocalProblem:
@@ -201,7 +201,7 @@ class LocalProblem:
 
     def rounding(self, x: Floats, jacobian: Any) -> Floats:
         """The change in each constraint that doubles cannot resolve: x itself is only known to an ulp."""
-        moved = _ULPS * EPSILON * (abs(jacobian) @ np.abs(x[self.moving]))
+        moved = ULPS * EPSILON * (abs(jacobian) @ np.abs(x[self.moving]))
         return (moved if self.derivatives is None else np.maximum(moved, self.derivatives.rounding(x)))[1:]
 
     def widen_at(self, x: Floats, unresolved: Floats) -> None:

@@ -85,12 +85,14 @@ def descend_on_models(
     multipliers = run.plan.weights[1:]
     # Restoring moved f as the models say, and they speak for the point where the constraints hold exactly.
     value = run.smoothed[0] + float(run.jacobian[0] @ (x[moving] - run.x))
-    smoothed = (value, run.error * float(problem.noise[0])) if problem.noise[0] else None
-    held = abs(value - run.smoothed[0]) <= _RESTORING * run.floor
+    # Across a narrow valley it may not have, and then they say nothing of this point.
+    is_foreseen = abs(row[0] - value) <= _RESTORING * (run.floor + problem.noise[0])
+    smoothed = (value, run.error * float(problem.noise[0])) if problem.noise[0] and is_foreseen else None
+    held = is_foreseen and abs(value - run.smoothed[0]) <= _RESTORING * run.floor
     # Points that scatter far less than the noise that was measured show that measure to be wrong.
     is_measured = view.noise is None and problem.roughness is None
     held &= not (is_measured and run.residual < _OVERSTATED * problem.noise[0])
-    passed = ending is Ending.CONVERGED and held and (run.saw_f_change or is_constant(problem, x))
+    passed = bool(ending is Ending.CONVERGED and held and (run.saw_f_change or is_constant(problem, x)))
     certificate = Certificate(multipliers, residuals_of(problem, x, row, run.jacobian, multipliers), passed)
     return ModelEnd(x, row, certificate, passed or ending is Ending.WORSE, smoothed)
 

@@ -7,6 +7,7 @@ import numpy as np
 from hyal._arrays import Flags, Floats
 from hyal._errors import InputError
 from hyal._evaluation.blas import OneBlasThread, UsualBlasThreads
+from hyal._evaluation.scales import TINY
 from hyal._evaluation.steps import Ahead, Evaluate, Request, Steps, blocking
 from hyal._kernels.sqp import Wants
 from hyal._kernels.stepper import Stepper
@@ -14,7 +15,7 @@ from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._local.scaled_model import ScaledModel, Scaling, row_lengths
 from hyal._local.sqp import SQP, check_size
-from hyal._local.tangent import restore
+from hyal._local.tangent import are_dependent, restore
 from hyal._model.contracts import Local
 from hyal._registry.settings import Settings
 
@@ -63,11 +64,16 @@ def run_pass(
 def _held_equalities(problem: LocalProblem, row: Floats, jacobian: Floats) -> Flags:
     """Those that agree only to within their tolerances, and so are held where they are.
 
-    A wide tolerance also lets in points far from an equality. That is held only once a pass has tried it.
+    A wide tolerance also lets in points far from an equality. That is held only once a pass has tried it,
+    and only if others can contradict it.
     """
-    gaps = np.abs(row[1:])
-    is_near = gaps <= _NEAR_EQUALITY * row_lengths(jacobian, problem.units)[1:]
-    return problem.equality & (gaps > _HELD * problem.tolerances) & (is_near | problem.central)
+    gaps, lengths = np.abs(row[1:]), row_lengths(jacobian, problem.units)[1:]
+    unmet, is_far = problem.equality & (gaps > _HELD * problem.tolerances), gaps > _NEAR_EQUALITY * lengths
+    if problem.central and (unmet & is_far).any():
+        normals = jacobian[1:] * problem.units / np.maximum(lengths, TINY)[:, None]
+        if are_dependent(normals[problem.equality]):
+            return unmet
+    return unmet & ~is_far
 
 
 def _step_sqp(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hyal._arrays import Floats
-from hyal._evaluation.scales import failure_values
+from hyal._arrays import Flags, Floats
+from hyal._evaluation.scales import FAILURE_GAP, LEAST_FAILURE, failure_values
 from hyal._evaluation.steps import Steps
 from hyal._local.local_problem import EPSILON, LocalProblem
 from hyal._model.contracts import violation
@@ -56,7 +56,7 @@ def poll_lagrangian(problem: LocalProblem, x: Floats, row: Floats, multipliers: 
             return Poll(False, _better(problem, x, row, points, rows))
         if distance == _DISTANCES[0]:
             # An unusable side shows nothing, and f may fall all the way to it, as log(x) does to 0.
-            if (unseen := np.isnan(rows[:, 0]).reshape(2, -1).any(axis=0)).any():
+            if (unseen := _may_have_failed(row, rows).reshape(2, -1).any(axis=0)).any():
                 closer = yield from _poll_closely(problem, x, row, directions[unseen])
                 if closer is not None and not closer.confirms:
                     return closer
@@ -87,9 +87,18 @@ def _poll_closely(problem: LocalProblem, x: Floats, row: Floats, directions: Flo
     steps = np.concatenate([distance * directions for distance in _NEIGHBOURHOODS])
     points, rows = yield from _both_sides(problem, x, row, steps)
     poll = _judge(problem, x, row, points, rows)
+    failed = _may_have_failed(row, rows).reshape(-1, len(directions))
+    is_seen = ((points != x).any(axis=1).reshape(failed.shape) & ~failed).any(axis=0)
+    if (poll is None or poll.confirms) and (failed.any(axis=0) & ~is_seen).any():
+        return Poll(False, is_too_far=True)  # even the shortest step fails, so nothing is known that way
     falls = -np.diff(rows[:, 0].reshape(2, len(_NEIGHBOURHOODS), -1), axis=1)
     is_pole = (falls[:, 1:] >= _UNABATED * falls[:, :-1]).all(axis=1) & (falls > 0).all(axis=1)
     return Poll(False) if poll is not None and poll.confirms and is_pole.any() else poll
+
+
+def _may_have_failed(row: Floats, rows: Floats) -> Flags:
+    """Those that are unusable, or whose f dwarfs that of `row`. A spread is no guide: failures inflate it."""
+    return ~(np.abs(rows[:, 0] - row[0]) < max(LEAST_FAILURE, FAILURE_GAP * abs(row[0])))
 
 
 def _judge(problem: LocalProblem, x: Floats, row: Floats, points: Floats, rows: Floats) -> Poll | None:
@@ -137,6 +146,8 @@ def is_constant(problem: LocalProblem, x: Floats) -> bool:
         return False  # with no constraints either, the search has more likely missed where f varies
     points, rows = problem.view.stored()
     values = rows[~np.delete(points != x, problem.moving, axis=1).any(axis=1) & np.isfinite(rows[:, 0]), 0]
+    if problem.whole and (np.abs(values[:1]) >= LEAST_FAILURE).any():
+        return False  # every run may have failed
     return bool((values == values[:1]).all())
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hyal._arrays import Flags, Floats, Indices
+from hyal._evaluation.scales import FAILURE_GAP, LEAST_FAILURE
 from hyal._evaluation.steps import Steps
 from hyal._local.finite_differences import Differences
 from hyal._local.local_problem import EPSILON, LocalProblem
@@ -89,6 +90,9 @@ def measure_sizes(
     steps[active] = first[active]  # nothing regular was found
     # A response beyond the limit was that of a failed run.
     responses[(responses > limits) & (limits > 0)] = 0.0
+    # So was one that took away all of a huge value: then it is the run at x that failed.
+    huge = np.abs(row)
+    responses[(huge >= LEAST_FAILURE) & (np.abs(responses - huge) <= huge / FAILURE_GAP)] = 0.0
     return np.where(steps == first, problem.units, _STEPS_IN_SIZE * steps), np.nansum(responses, axis=0)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from hyal._arrays import Flags, Floats
 from hyal._evaluation.blas import OneBlasThread
 from hyal._evaluation.steps import Steps
-from hyal._local.local_problem import NOISE_ALLOWED, LocalProblem
+from hyal._local.local_problem import EPSILON, NOISE_ALLOWED, ULPS, LocalProblem
 from hyal._local.scaled_model import row_lengths, scaled
 from hyal._model.contracts import violation
 
@@ -23,6 +23,7 @@ _RESTORED = 1e-5
 _NEWTON_STEPS = 17  # where constraints touch, a step may only halve the violation
 _NEWTON_GAIN = 0.5  # a Newton step that leaves more than this share of the violation is not converging
 _INSET = 0.5  # the share of its rounding by which an inequality is aimed inside
+_ROUNDING_MARGIN = 2.0  # a change over a few roundings of x is itself rounded, by up to this factor
 _SIGN_ROUNDS = 5  # of dropping multipliers of the wrong sign; each is a fit, and few are left after these
 NNLS_STEPS = 30  # for each column: ten times SciPy's default, which degenerate constraints exhaust
 # Normals that are independent by less than this count as dependent: in a dense fit, and in a sparse one.
@@ -185,5 +186,21 @@ def restore(
         if not (stale := gained and not problem.exact):
             jacobian = yield from problem.jacobian(x, row)
     if excess > 1:
-        problem.widen_at(x, problem.rounding(x, jacobian))
+        problem.widen_at(x, (yield from _confirmed_rounding(problem, x, row, jacobian)))
     return x, row
+
+
+def _confirmed_rounding(problem: LocalProblem, x: Floats, row: Floats, jacobian: Any) -> Steps[Floats]:
+    """The rounding of the constraints, as far as values bear it out: a failed run can inflate any slope."""
+    rounding, amounts = problem.rounding(x, jacobian), violation(row[1:], problem.equality)
+    violated = np.flatnonzero(amounts > problem.tolerances)
+    if problem.derivatives is not None or (amounts > rounding)[violated].any():
+        return rounding
+    for i in violated:
+        shift = ULPS * EPSILON * np.abs(x[problem.moving]) * np.sign(jacobian[1 + i])
+        points = np.tile(x, (2, 1))
+        points[:, problem.moving] += [shift, -shift]
+        changes = np.abs((yield problem.project(points))[:, 1 + i] - row[1 + i])
+        least = changes[changes > 0].min(initial=np.inf)
+        rounding[i] = min(rounding[i], _ROUNDING_MARGIN * least) if least < np.inf else 0.0
+    return rounding

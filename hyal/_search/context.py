@@ -185,6 +185,8 @@ class Context:
             self.sample = end.x[None], end.row[None]
             sizes = np.abs(end.row) + scales.responses
             scales = replace(self._measured(np.array([sizes, -sizes]), scales), spreads=scales.responses)
+        elif scales.responses is not before.responses and self.sample is not None:
+            scales = self._measured(self.sample[1], scales)
         self.rescale(scales)
 
     def charge(self, request: Request) -> None:
@@ -216,7 +218,10 @@ class Context:
     def _measured(self, rows: Floats, scales: Scales) -> Scales:
         rows, failures = without_failures(rows)
         wanted = self.task.feasibility_tol  # one for each constraint is taken at its word
-        tolerances = wanted if wanted.ndim else wanted * tightening(rows)
+        factors = tightening(rows)
+        if scales.responses is not None:  # far out in loose bounds, even a small constraint has large values
+            factors = np.minimum(factors, tightening(np.array([scales.responses, -scales.responses])))
+        tolerances = wanted if wanted.ndim else wanted * factors
         if self.task.named_tolerances and (layout := self.black_box.layout) is not None:
             tolerances = tolerances_by_row(self.task.named_tolerances, layout.names, tolerances)
         return replace(scales, spreads=spreads(rows), tolerances=tolerances, failures=failures)

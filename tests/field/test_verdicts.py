@@ -44,6 +44,14 @@ TEMPTING = {
     "faint noise in a narrow valley": 6513,
     "a plateau beside failing runs": 9951,
     "a start far from an equality but within its tolerance": 2843,
+    "an equality that a wide tolerance leaves unmet": 611453,
+    "a start at which a constraint fails": 508258,
+    "a slope that a failed run has inflated": 622183,
+    "a bound from which every step fails": 603175,
+    "an objective that fails wherever it is tried": 611283,
+    "jumps measured in units far too large": 709973,
+    "a small constraint within loose bounds": 725470,
+    "a step onto a constraint across a narrow valley": 618403,
 }
 
 

@@ -26,9 +26,9 @@ SIZES = {"population": (21, 10 * POPULATION), "variables": (204, POPULATION)}
 def seconds_a_generation(inner: str, nodes: int, population: int) -> float:
     problem = hyal.make("problem", "double_integrator", nodes=nodes)
     search = hyal.make("inner", inner, population=population)
-    began = time.thread_time()
+    began = time.process_time()  # a large problem's kernels run in a thread of their own
     result = solve_as_published(problem, GENERATIONS * population, inner=search, threads=1)
-    return (time.thread_time() - began) * population / result.nfev
+    return (time.process_time() - began) * population / result.nfev
 
 
 class Tenfold:

@@ -4,18 +4,33 @@ cimport cython
 from libc.stdint cimport uintptr_t
 from libc.stdlib cimport calloc, free
 
+from mmap import ACCESS_COPY, mmap
+
+# A table of more bytes than this is mapped. Once freed from the heap, it would leave a hole that small
+# objects split, so that the next population would need new memory.
+cdef Py_ssize_t MAPPED_BYTES = 1 << 22
+
 
 @cython.final
 cdef class Table:
     """`rows` numbers for each of `size` points, all zero at first."""
 
     cdef void* memory
+    cdef unsigned char[::1] mapped
     cdef vec* data
     cdef Py_ssize_t blocks, rows
 
     def __cinit__(self, Py_ssize_t size, Py_ssize_t rows):
         self.blocks, self.rows = blocks_for(size), rows
-        self.memory = calloc(self.blocks * rows * BLOCK + 8, sizeof(double))
+        cdef Py_ssize_t length = self.blocks * rows * BLOCK * sizeof(double)
+        if length > MAPPED_BYTES:
+            try:
+                self.mapped = mmap(-1, length, access=ACCESS_COPY)
+                self.data = <vec*>&self.mapped[0]
+                return
+            except OSError:  # the heap is tried too, and gives the error
+                pass
+        self.memory = calloc(length + 64, 1)
         if self.memory == NULL:
             raise MemoryError(f"no memory for {size} points of {rows} numbers")
         self.data = <vec*>((<uintptr_t>self.memory + 63) & ~<uintptr_t>63)

@@ -28,7 +28,7 @@ _SHARE_OF_CAP = 0.25
 # constant term first. Recording costs time for each element, and calling costs time for each call; a black
 # box needs about n times as many evaluations, and handling each takes time in proportion to n. The benchmark
 # `ArrayCode` measures how well this chooses.
-_ELEMENTS_PER_CALL = (700.0, 10.0, 0.1)
+_ELEMENTS_PER_CALL = (250.0, 14.0, 0.1)
 # The plain points of a check may take about this many of Python's and NumPy's steps in all.
 _STEPS_OF_A_CHECK = 2000
 _FEWEST_PLAIN_POINTS, _MOST_PLAIN_POINTS = 3, 12

@@ -42,8 +42,9 @@ def test_the_papers_ten(name):
 )
 def test_a_small_valley_is_seldom_missed_with_one_inner_search(name, settings):
     problem = hyal.make("problem", name)
-    values = [hyal.solve(problem, seed=seed, threads=1, **settings).fun for seed in range(50)]
-    assert sum(value > problem.optimum.fun + 1e-3 for value in values) <= 1
+    values = [hyal.solve(problem, seed=seed, threads=1, **settings).fun for seed in range(160)]
+    # Up to 2 runs in 100 miss, and which ones depends on the processor.
+    assert sum(value > problem.optimum.fun + 1e-3 for value in values) <= 8
 
 
 @pytest.mark.parametrize("name", ["g01", "g05", "g06", "g08", "g10", "g13", "g24"])

@@ -13,7 +13,7 @@ from hyal._kernels.sqp import Wants
 from hyal._kernels.stepper import Stepper
 from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import EPSILON, LocalProblem
-from hyal._local.scaled_model import ScaledModel, Scaling, row_lengths
+from hyal._local.scaled_model import ScaledModel, Scaling, row_lengths, scaled
 from hyal._local.sqp import SQP, check_size
 from hyal._local.tangent import are_dependent, restore
 from hyal._model.contracts import Local
@@ -70,7 +70,7 @@ def _held_equalities(problem: LocalProblem, row: Floats, jacobian: Floats) -> Fl
     gaps, lengths = np.abs(row[1:]), row_lengths(jacobian, problem.units)[1:]
     unmet, is_far = problem.equality & (gaps > _HELD * problem.tolerances), gaps > _NEAR_EQUALITY * lengths
     if problem.central and (unmet & is_far).any():
-        normals = jacobian[1:] * problem.units / np.maximum(lengths, TINY)[:, None]
+        normals = scaled(jacobian[1:], 1 / np.maximum(lengths, TINY), problem.units)
         if are_dependent(normals[problem.equality]):
             return unmet
     return unmet & ~is_far

@@ -51,9 +51,7 @@ def refine(descent: Descent) -> Steps[LocalEnd]:
     if passed and ((assumed > _MISJUDGED * problem.noise) | (problem.noise > _MISJUDGED * assumed)).any():
         certificate = yield from _converge(descent)
         passed = certificate is not None and certificate.passed
-    if passed and not (
-        problem.noise.any() or is_curved
-    ):  # the slopes are in doubt, and nothing explains that
+    if passed and not (problem.noise.any() or is_curved):  # nothing explains the doubtful slopes
         passed = (yield from poll_neighbours(problem, descent.x, descent.row)).confirms
     if passed and descent.is_feasible:
         return descent.end(certificate, stationary=True, certified=True)

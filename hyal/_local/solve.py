@@ -16,6 +16,7 @@ from hyal._local.interior import InteriorPoint
 from hyal._local.local_problem import LocalProblem
 from hyal._local.outcome import LocalEnd, Start
 from hyal._local.refinement import FAINT_NOISE, leads, refine, refine_on_models
+from hyal._local.scaled_model import row_lengths, scaled
 from hyal._local.sqp import SQP
 from hyal._local.tangent import ACTIVE, are_dependent
 from hyal._local.trust_region import TrustRegion
@@ -86,9 +87,10 @@ def _equalities_disagree(view: ProblemView, start: Start, end: LocalEnd) -> bool
     gaps = np.abs(end.row[1 : 1 + view.n_eq])
     if view.n_eq < 2 or not (gaps > end.tolerances[: view.n_eq]).any():
         return False
-    normals = view.compiled.derivatives.jacobian(end.x)[1 : 1 + view.n_eq] * start.width
-    lengths = np.linalg.norm(normals, axis=1)
-    return bool((gaps < _JUST_MISSED * lengths).all()) and are_dependent(normals / lengths[:, None])
+    slopes = view.compiled.derivatives.jacobian(end.x)[1 : 1 + view.n_eq]
+    lengths = row_lengths(slopes, start.width)
+    is_near = bool((gaps < _JUST_MISSED * lengths).all())
+    return is_near and are_dependent(scaled(slopes, 1 / lengths, start.width))
 
 
 def _is_short_of_bound(view: ProblemView, scales: Scales, start: Start, end: LocalEnd) -> bool:

@@ -76,7 +76,7 @@ class Tangent:
 
         None if they are independent, or if no step brings them all within their tolerances.
         """
-        if not (isinstance(self.normals, np.ndarray) and self.normals[:, self.inside].size):
+        if not (isinstance(self.normals, np.ndarray) and len(self.active) and self.inside.any()):
             return None
         normals, allowed = self.normals[:, self.inside], tolerances[self.active]
         weighted = normals * (self.lengths[1 + self.active] / allowed)[:, None]
@@ -176,8 +176,9 @@ def restore(
         moved[problem.moving] += (tangent.newton_step(gaps) if step is None else step) * problem.units
         moved = problem.project(moved)
         new_row = yield from problem.row(moved)
-        if gained := excess_of(new_row) < _NEWTON_GAIN * excess:
-            x, row, excess = moved, new_row, excess_of(new_row)
+        new_excess = excess_of(new_row)
+        if gained := new_excess < _NEWTON_GAIN * excess:
+            x, row, excess = moved, new_row, new_excess
             if excess <= _RESTORED:
                 return x, row
         elif not stale:

@@ -178,14 +178,15 @@ class Context:
     def _learn(self, end: LocalEnd) -> None:
         before, best = self.scales, self.archive.best_end
         scales = taught_by(end, before, is_best=best is end or (best is None and end.residuals is not None))
-        if scales.responses is not before.responses and self.region.is_open:
+        is_resized = scales.responses is not before.responses
+        if is_resized and self.region.is_open:
             # The first sample was drawn from a region of the wrong size, and says nothing about the new one.
             assert scales.responses is not None
             self.region = resized(self.region, self.variables, end.x, scales.sizes, before.sizes)
             self.sample = end.x[None], end.row[None]
             sizes = np.abs(end.row) + scales.responses
             scales = replace(self._measured(np.array([sizes, -sizes]), scales), spreads=scales.responses)
-        elif scales.responses is not before.responses and self.sample is not None:
+        elif is_resized and self.sample is not None:
             scales = self._measured(self.sample[1], scales)
         self.rescale(scales)
 
@@ -217,11 +218,12 @@ class Context:
 
     def _measured(self, rows: Floats, scales: Scales) -> Scales:
         rows, failures = without_failures(rows)
-        wanted = self.task.feasibility_tol  # one for each constraint is taken at its word
-        factors = tightening(rows)
-        if scales.responses is not None:  # far out in loose bounds, even a small constraint has large values
-            factors = np.minimum(factors, tightening(np.array([scales.responses, -scales.responses])))
-        tolerances = wanted if wanted.ndim else wanted * factors
+        tolerances = self.task.feasibility_tol
+        if not tolerances.ndim:  # one for each constraint is taken at its word
+            factors = tightening(rows)
+            if scales.responses is not None:  # far out in loose bounds, even a small constraint is large
+                factors = np.minimum(factors, tightening(np.array([scales.responses, -scales.responses])))
+            tolerances = tolerances * factors
         if self.task.named_tolerances and (layout := self.black_box.layout) is not None:
             tolerances = tolerances_by_row(self.task.named_tolerances, layout.names, tolerances)
         return replace(scales, spreads=spreads(rows), tolerances=tolerances, failures=failures)

@@ -33,7 +33,8 @@ def describe(context: Context, status: Status, result: Result, end: LocalEnd | N
     usable = result.maxcv == result.maxcv
     sentences, black_box = [_ENDINGS[status]], context.black_box
     if result.violations:
-        worst = [f"{name} by {amount:.3g}" for name, amount in result.violations.items()][:_NAMED_VIOLATIONS]
+        named = list(result.violations.items())[:_NAMED_VIOLATIONS]
+        worst = [f"{name} by {amount:.3g}" for name, amount in named]
         more = len(result.violations) - len(worst)
         failing = ", ".join(worst) + (f" and {more} more" if more else "")
         is_iterate = context.archive.feasible and not context.method.config.restarts

@@ -59,6 +59,10 @@ def choose(context: Context, stopped: Status | None) -> Choice | None:
     lead, touches = found.score - score, archive.optima.touches(best[0], width)
     if lead > 0 and is_adopted:
         return Choice(*best, found if touches else None)
+    if lead > 0 and context.task.parallelism > 1:  # replayed points were paid for too, but not adopted
+        near = found if touches else archive.optima.match(best[0], float(best[1][0]))
+        if near is not None:
+            return Choice(*best, near)
     if lead > _ROUNDING * abs(found.score) and touches:
         return Choice(*best, found)
     return Choice(found.end.x, found.end.row, found)
